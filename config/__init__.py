@@ -1,0 +1,1 @@
+"""Typed settings, their presets, and the reading of text that users write."""

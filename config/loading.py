@@ -1,0 +1,92 @@
+"""Settings from a preset, then a TOML file, then flags."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Mapping
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from ictanet.config.errors import InputError
+from ictanet.config.settings import Rule, Settings
+from ictanet.config.text import read_text, suggestion
+
+_PRESETS = files("ictanet.config") / "presets"
+
+
+def load_settings(
+    preset: str = "scalp", config: Path | str | None = None, overrides: Mapping[str, Any] | None = None
+) -> Settings:
+    """`overrides` has dotted keys, such as `signal.high_hz`."""
+    presets = sorted(entry.name.removesuffix(".toml") for entry in _PRESETS.iterdir())
+    if preset not in presets:
+        raise InputError(f"There is no preset '{preset}'. {suggestion(preset, presets)}")
+    values = tomllib.loads((_PRESETS / f"{preset}.toml").read_text(encoding="utf-8"))
+    if config is not None:
+        try:
+            _merge(values, tomllib.loads(read_text(Path(config))))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"{config} is not valid TOML: {error}. Text needs straight quotes.") from None
+    for key, value in (overrides or {}).items():
+        for part in reversed(key.split(".")):
+            value = {part.strip(): value}
+        _merge(values, value)
+    try:
+        return Settings.model_validate(values)
+    except ValidationError as error:
+        raise InputError(_explain(error)) from None
+
+
+def parse_assignment(assignment: str) -> tuple[str, Any]:
+    """KEY=VALUE, where a value that is not TOML is text."""
+    key, equals, text = assignment.partition("=")
+    if not equals:
+        raise InputError(f"--set {assignment} has no value. Write --set KEY=VALUE.")
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        return key.strip(), text.strip()
+
+
+def parse_names(text: str) -> list[str]:
+    """Names between commas, or `@FILE` with names between commas, semicolons, tabs or lines."""
+    if text.startswith("@"):
+        text = re.sub(r"(?m)^\s*#.*", "", read_text(Path(text[1:])))
+    names = [name for part in re.split(r"[,;\t\n]", text) if (name := part.strip(" \"'“”‘’\u200b"))]  # noqa: RUF001
+    if not names:
+        raise InputError("The list of names is empty. Give names between commas, or leave the option out.")
+    return names
+
+
+def _merge(values: dict[str, Any], changes: Mapping[str, Any]) -> None:
+    for key, value in changes.items():
+        if isinstance(value, dict) and isinstance(values.get(key), dict):
+            _merge(values[key], value)
+        else:
+            values[key] = value
+
+
+def setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
+    for name, field in model.model_fields.items():
+        if isinstance(field.default, BaseModel):
+            yield from setting_keys(type(field.default), f"{prefix}{name}.")
+        else:
+            yield prefix + name
+
+
+def _explain(error: ValidationError) -> str:
+    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+    key, value = ".".join(part for part in problem["loc"] if isinstance(part, str)), problem["input"]
+    if problem["type"] == "extra_forbidden":
+        if isinstance(value, dict) and value:
+            key += f".{next(iter(value))}"
+        known = [*setting_keys(), *setting_keys(Rule, "alerts.rules.")]
+        misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1]]
+        return f"There is no setting '{key}'. {suggestion(key, misplaced or known)}"
+    rule = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "model_type":
+        return f"'{key}' is a section, not a setting. {suggestion(key + '.', setting_keys())}"
+    shown = "" if isinstance(value, dict) else f" = {value!r}"
+    return f"Setting {key}{shown} is not valid: {rule[0].lower()}{rule[1:]}.".replace("Setting  is", "A setting is")

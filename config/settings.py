@@ -1,0 +1,178 @@
+"""Every setting, with its default and its limits. docs/settings.md explains them."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+MAX_WINDOW_SAMPLES = 32_000
+
+
+def _listed(value: Any) -> Any:
+    """Lets `a,b` or a single value stand for a list."""
+    if isinstance(value, str):
+        return [part.strip() for part in value.split(",") if part.strip()]
+    return value if isinstance(value, list | tuple) else [value]
+
+
+Listed = BeforeValidator(_listed)
+Lag = Annotated[int, Field(ge=1, le=200)]
+Names = Annotated[tuple[str, ...], Listed]
+Step = Annotated[float, Field(ge=0.05, le=3600)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
+
+
+class Channels(Section):
+    use: Names = ()
+    include: Names = ()
+    exclude: Names = ()
+    unit: Literal["auto", "uV", "mV", "V"] = "auto"
+    focal: Names = ()
+    neighbors: Names = ()
+
+
+class Signal(Section):
+    low_hz: float = Field(1.0, ge=0.01)
+    high_hz: float = 45.0
+    mains_hz: Annotated[tuple[Annotated[float, Field(gt=1)], ...], Listed] = (50.0, 60.0)
+    rate_hz: float = Field(200.0, ge=50, le=2048)
+    reference: Literal["auto", "average", "none", "bipolar", "rest"] = "auto"
+    space: str = "sensor"
+    forward: str = ""
+
+    @model_validator(mode="after")
+    def _band_fits(self) -> Self:
+        if not self.low_hz < self.high_hz < self.rate_hz / 2:
+            raise ValueError(
+                f"low_hz ({self.low_hz:g}) must be below high_hz ({self.high_hz:g}), "
+                f"and that below half of rate_hz ({self.rate_hz:g})"
+            )
+        return self
+
+
+class Quality(Section):
+    enabled: bool = True
+    artifact_uv: float | None = Field(None, gt=0)
+
+
+class Windows(Section):
+    short_s: float = Field(2.0, ge=0.25, le=120)
+    short_step_s: Step = 0.5
+    long_s: float = Field(20.48, ge=1, le=120)
+    long_step_s: Step = 2.0
+
+
+class Links(Section):
+    corrected: bool = True
+    level: float = Field(0.02, ge=1e-9, le=0.5)
+
+    @property
+    def test_level(self) -> float | None:
+        """The level of the corrected tests, or None where the published measure runs."""
+        return self.level if self.corrected else None
+
+
+class Method(Section):
+    step_s: Step | None = None
+
+
+class Ste(Method):
+    dimension: int = Field(4, ge=2, le=7)
+    delay: int = Field(3, ge=1, le=100)
+    lags: Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)] = (1, 4, 7)
+
+
+class Gamma(Method):
+    dimension: int = Field(5, ge=2, le=7)
+    delay: int = Field(3, ge=1, le=100)
+    segment: int = Field(2048, ge=16)
+    stride: int = Field(5, ge=1)
+    lags: Annotated[tuple[Annotated[int, Field(ge=0, le=200)], ...], Listed, Field(min_length=1)] = (0, 3, 6, 9)
+
+
+class Te(Method):
+    bins: int = Field(6, ge=2, le=32)
+    target_history: int = Field(1, ge=1, le=3)
+    source_history: int = Field(1, ge=1, le=3)
+    lags: Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)] = (1, 3, 5, 8)
+
+
+class Infodyn(Method):
+    order: int | None = Field(None, ge=1, le=20)
+    lags: int = Field(10, ge=1, le=20)
+
+
+class Pmime(Method):
+    max_lag: int = Field(5, ge=1, le=20)
+    horizon: int = Field(1, ge=1, le=20)
+    neighbors: int = Field(8, ge=1, le=20)
+    threshold: float = Field(0.97, gt=0, le=1)
+    surrogates: int = Field(0, ge=0, le=1000)
+
+
+class Rcgci(Method):
+    max_lag: int = Field(5, ge=1, le=20)
+
+
+class Change(Section):
+    pre_s: float = Field(60.0, ge=2, le=3600)
+    post_s: float = Field(10.0, ge=1, le=600)
+    event_s: float = Field(10.0, ge=2, le=120)
+    slow_s: float = Field(4 * 3600.0, ge=60, le=48 * 3600)
+
+
+class Rule(Section):
+    """Raise an alert while a metric stays above or below a value."""
+
+    estimator: str
+    metric: str
+    above: float | None = None
+    below: float | None = None
+    duration_s: float = Field(5.0, ge=0)
+    priority: Literal["medium", "high"] = "medium"
+
+    @model_validator(mode="after")
+    def _one_threshold(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("a rule takes either 'above' or 'below'")
+        return self
+
+
+class Alerts(Section):
+    enabled: bool = True
+    sensitivity: float = Field(1.0, ge=0.25, le=4)
+    rules: tuple[Rule, ...] = Field((), max_length=100)
+
+
+class Store(Section):
+    retention_days: float = Field(30.0, gt=0)
+    resume_minutes: float = Field(10.0, ge=0, le=24 * 60)
+
+
+class Settings(Section):
+    estimators: Annotated[Names, Field(min_length=1)] = ("ste", "gamma", "te", "infodyn", "pmime", "rcgci")
+    channels: Channels = Channels()
+    signal: Signal = Signal()
+    quality: Quality = Quality()
+    windows: Windows = Windows()
+    links: Links = Links()
+    ste: Ste = Ste()
+    gamma: Gamma = Gamma()
+    te: Te = Te()
+    infodyn: Infodyn = Infodyn()
+    pmime: Pmime = Pmime()
+    rcgci: Rcgci = Rcgci()
+    change: Change = Change()
+    alerts: Alerts = Alerts()
+    store: Store = Store()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        samples = max(self.windows.short_s, self.windows.long_s) * self.signal.rate_hz
+        if samples > MAX_WINDOW_SAMPLES:
+            raise ValueError(f"a window may hold {MAX_WINDOW_SAMPLES} samples, and this one would hold {samples:.0f}")
+        if 0 < self.pmime.surrogates < 1 / self.links.level - 1:
+            raise ValueError(f"{self.pmime.surrogates} pmime.surrogates cannot reach links.level {self.links.level:g}")
+        return self

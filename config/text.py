@@ -1,0 +1,60 @@
+"""Reading text that people write, however their editor or spreadsheet saved it."""
+
+import codecs
+from collections.abc import Iterable
+from difflib import get_close_matches
+from pathlib import Path
+
+from ictanet.config.errors import InputError
+
+MAX_TEXT_BYTES = 16 * 2**20
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """A file's text with plain line ends and spaces."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if len(data) > MAX_TEXT_BYTES:
+        raise InputError(f"{path} is over {MAX_TEXT_BYTES // 2**20} MB. Check that it is the right file.")
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    if encoding is None and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    text = data.decode(encoding, errors="replace") if encoding else decode(data)
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file. Check that it is the right file.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def decode(data: bytes) -> str:
+    """UTF-8 if it is valid; else Shift-JIS if that reads as Japanese; else Windows' Latin-1."""
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        pass
+    try:
+        japanese = data.decode("cp932")
+    except UnicodeDecodeError:
+        japanese = ""
+    # An accented letter and its neighbour often form one valid kanji. Japanese has kana, or lead bytes that
+    # Latin text does not use.
+    if any(0x81 <= letter.encode("cp932")[0] <= 0x9F and letter.encode("cp932")[-1] > 0x7F for letter in japanese):
+        return japanese
+    return data.decode("cp1252", errors="replace")
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A question naming the nearest known word, or else the list to choose from."""
+    by_folded = {name.casefold(): name for name in known}
+    if nearest := get_close_matches(word.casefold(), by_folded, n=1):
+        return f"Did you mean '{by_folded[nearest[0]]}'?"
+    names = list(by_folded.values())
+    return f"Choose from: {', '.join(names[:24])}{', …' * (len(names) > 24)}."

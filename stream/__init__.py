@@ -1,0 +1,1 @@
+"""The monitor: inputs, pipeline and outputs."""

@@ -1,0 +1,44 @@
+"""How kernels are compiled, cached and spread over the cores."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import ParamSpec, TypeVar, cast
+
+import numba
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def kernel(function: Callable[P, T]) -> Callable[P, T]:
+    """Compile on first use, without the GIL. numba caches beside the source, or else in the user's cache folder."""
+    try:
+        compiled = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # Neither folder can be written: compile at every start.
+        compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    return cast("Callable[P, T]", compiled)
+
+
+def thread_count() -> int:
+    """The cores this process may use, or ICTANET_THREADS."""
+    chosen = os.environ.get("ICTANET_THREADS", "")
+    if chosen.isdecimal() and int(chosen) > 0:
+        return int(chosen)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@cache
+def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
+    """One pool per process: a forked child inherits none of its parent's threads."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="kernel")
+
+
+def each_target(work: Callable[[int], T], targets: Iterable[int]) -> list[T]:
+    """`work` for every target, on all cores. No target sees another, so the thread count cannot change a result.
+
+    A thread pool, because numba's own `parallel=True` can abort when two estimators call it at once.
+    """
+    threads = thread_count()
+    return list(map(work, targets) if threads == 1 else _pool(threads, os.getpid()).map(work, targets))

@@ -1,0 +1,147 @@
+"""Plug-in transfer entropy between sequences of symbols, shared by STE and binned TE.
+
+With S(·) = Σ n log n over the cells of a histogram,
+N · I(next; source | past) = S(past, next, source) − S(past, source) − S(past, next) + S(past).
+"""
+
+from functools import lru_cache
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats, Integers
+from ictanet.stream.estimators.compiled import kernel
+
+
+@lru_cache(maxsize=16)
+def count_gains(samples: int) -> tuple[Integers, float]:
+    """What raising a count from n to n + 1 adds to n log₂ n, in fixed point, and the size of one bit in it.
+
+    Integer sums neither drift nor depend on their order. Each logarithm is the sum of its prime factors',
+    so entropies that are equal in theory are equal here.
+    """
+    unit = 2.0 ** (61 - int((samples + 2) * np.log2(samples + 2)).bit_length())
+    logs = np.zeros(samples + 1, np.int64)
+    for prime in range(2, samples + 1):
+        if logs[prime] == 0:
+            power, log = prime, round(np.log2(prime) * unit)
+            while power <= samples:
+                logs[power::power] += log
+                power *= prime
+    return np.diff(np.arange(samples + 1) * logs), unit
+
+
+@kernel
+def _cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cells: int, gains: Integers) -> Integers:
+    """S(group, source) for every source at once, and for each way `orders` of lining sources up with the groups.
+
+    A cell holds its group's start plus its count. Anything lower is left over from an earlier group and reads
+    as 0, so nothing is cleared between groups and nothing branches.
+    """
+    sums = np.zeros((orders.shape[0], cells_of.shape[1]), np.int64)
+    table = np.empty(cells, np.uint32)
+    for order in range(orders.shape[0]):
+        table[:] = 0
+        total = sums[order]
+        for position in range(orders.shape[1]):
+            start = group_start[position]
+            row = cells_of[orders[order, position]]
+            for source in range(row.size):
+                held = max(table[row[source]], start)
+                table[row[source]] = held + 1
+                total[source] += gains[np.uint32(held - start)]
+    return sums
+
+
+@kernel
+def _stable_order(codes: Integers, order: Integers) -> Integers:
+    """`order`, stably sorted by its entries' codes."""
+    slot = np.zeros(codes.max() + 2, np.int64)
+    for code in codes:
+        slot[code + 1] += 1
+    slot = np.cumsum(slot)
+    result = np.empty_like(order)
+    for sample in order:
+        result[slot[codes[sample]]] = sample
+        slot[codes[sample]] += 1
+    return result
+
+
+@kernel
+def _groups(first: Integers, second: Integers, order: Integers, gains: Integers) -> tuple[Integers, int]:
+    """Where each position's run of equal (first, second) begins, and S of those runs."""
+    starts = np.empty(order.size, np.uint32)
+    start = total = 0
+    for position in range(order.size):
+        here, head = order[position], order[start]
+        if (first[here] != first[head]) | (second[here] != second[head]):
+            start = position
+        starts[position] = start
+        total += gains[position - start]
+    return starts, total
+
+
+@kernel
+def _rotations(by_past: Integers, past_start: Integers, by_both: Integers, count: int) -> Integers:
+    """`by_both`, then `count` copies in which each sample is swapped for a later one with the same past."""
+    orders = np.empty((count + 1, by_both.size), np.int64)
+    orders[0] = by_both
+    partner = np.empty(by_both.size, np.int64)
+    for copy in range(count):
+        end = by_past.size
+        while end:
+            start = np.int64(past_start[end - 1])
+            size = end - start
+            shift = int(size * (0.1 + 0.8 * (copy + 0.5) / count) + 0.5) % size
+            for k in range(size):
+                partner[by_past[start + k]] = by_past[start + (k + shift if k + shift < size else k + shift - size)]
+            end = start
+        for position in range(by_both.size):
+            orders[copy + 1, position] = partner[by_both[position]]
+    return orders
+
+
+class Sources:
+    """Every channel's symbols, time-major, as cell numbers in one table."""
+
+    def __init__(self, symbols: Integers, alphabet: int) -> None:
+        self.cells = alphabet * len(symbols)
+        self.cells_of = np.ascontiguousarray(symbols.T + alphabet * np.arange(len(symbols)), dtype=np.uint32)
+
+
+class Target:
+    """One channel's transitions past → next, sorted once for any number of sources."""
+
+    def __init__(self, past: Integers, following: Integers) -> None:
+        self._gains, unit = count_gains(len(past))
+        self._per_bit = unit * len(past)
+        time = np.arange(len(past))
+        self._by_past = _stable_order(past, time)
+        self._by_both = _stable_order(past, _stable_order(following, time))
+        self._past_start, past_sum = _groups(past, past, self._by_past, self._gains)
+        self._both_start, both_sum = _groups(past, following, self._by_both, self._gains)
+        self._uncertainty = past_sum - both_sum
+
+    @property
+    def entropy_rate(self) -> float:
+        """H(next | past) in bits."""
+        return self._uncertainty / self._per_bit
+
+    def transfer(self, sources: Sources, times: Integers) -> Floats:
+        """Bits from each source, (len(times), sources). Row r pairs transition i with the sources at times[r, i]."""
+        return self._bits(sources, times[:, self._by_both], times[:, self._by_past])
+
+    def transfer_and_rotations(self, sources: Sources, offsets: Integers, rotations: int) -> Floats:
+        """(1 + rotations, offsets, sources): transition i paired with the sources at i + offset, then surrogates.
+
+        A surrogate rotates the source among the samples that share the target's past. That keeps how the source
+        depends on that past, and with it the bias, and removes only what it says about the next symbol.
+        """
+        orders = _rotations(self._by_past, self._past_start, self._by_both, rotations)
+        return np.stack([self._bits(sources, orders + k, self._by_past[None] + k) for k in offsets], axis=1)
+
+    def _bits(self, sources: Sources, by_both: Integers, by_past: Integers) -> Floats:
+        def sums(orders: Integers, starts: Integers) -> Integers:
+            return _cell_sums(sources.cells_of, np.ascontiguousarray(orders), starts, sources.cells, self._gains)
+
+        joint = sums(by_both, self._both_start) - sums(by_past, self._past_start)
+        return np.asarray((joint + self._uncertainty) / self._per_bit)

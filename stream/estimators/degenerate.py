@@ -1,0 +1,66 @@
+"""Keeps channels that carry no information of their own away from the kernels."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ictanet.stream.arrays import Flags, Signals
+from ictanet.stream.estimators.network import Network
+
+MAX_CHANNELS = 1024
+
+
+class DegenerateSignalWarning(UserWarning):
+    """Says why some values are NaN, or what was done to keep them sound."""
+
+
+class TooFewSamplesError(Exception):
+    """Raised inside an estimator; its caller gets an undefined network with this reason."""
+
+
+def require_samples(x: Signals, needed: int) -> None:
+    if x.shape[1] < needed:
+        raise TooFewSamplesError(f"too few samples: {x.shape[1]}, where these settings need {needed}")
+
+
+def require_positive(**arguments: float) -> None:
+    for name, value in arguments.items():
+        if not value > 0:
+            raise ValueError(f"{name} must be positive, got {value}.")
+
+
+def usable_channels(x: Signals, *, keep_copies: bool = False) -> tuple[Flags, str | None]:
+    """Which channels are finite, vary, and are no scaled copy of an earlier one; and why the rest are not."""
+    finite = np.isfinite(x).all(axis=1)
+    centred = np.where(finite[:, None], x, 0.0)
+    centred = centred - centred[:, :1]
+    size = np.abs(centred).max(axis=1, initial=0.0)
+    faults = {"not finite": ~finite, "flat": finite & (size == 0)}
+    if not keep_copies and x.shape[1] > 2:
+        centred /= np.where(size > 0, size, 1.0)[:, None]
+        centred -= centred.mean(axis=1, keepdims=True)
+        products = centred @ centred.T
+        power = np.diag(products)
+        faults["a copy of another"] = np.tril(products**2 > (1 - 1e-10) * np.outer(power, power), -1).any(axis=1)
+    reasons = [f"channel {i} is {fault}" for fault, hit in faults.items() for i in np.flatnonzero(hit)]
+    return ~np.logical_or.reduce(list(faults.values())), "; ".join(reasons) or None
+
+
+def on_usable(x: ArrayLike, estimate: Callable[[Signals], Network], *, keep_copies: bool = False) -> Network:
+    """A plain function's frame: check the array, estimate on its usable channels, and warn of the rest."""
+    signals = np.asarray(x, dtype=np.float64)
+    if signals.ndim != 2 or not 0 < len(signals) <= MAX_CHANNELS:
+        raise ValueError(f"x must be (channels, samples) with at most {MAX_CHANNELS} channels, got {signals.shape}.")
+    usable, reason = usable_channels(signals, keep_copies=keep_copies)
+    try:
+        if usable.any():
+            network = estimate(np.ascontiguousarray(signals[usable])).among(usable, reason)
+        else:
+            network = Network.undefined(len(signals), "no channel varies")
+    except TooFewSamplesError as error:
+        network = Network.undefined(len(signals), str(error))
+    if network.reason:
+        warnings.warn(network.reason, DegenerateSignalWarning, stacklevel=3)
+    return network

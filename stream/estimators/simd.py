@@ -1,0 +1,164 @@
+"""512-bit integer vectors for numba.
+
+LLVM's auto-vectoriser gives up on the neighbour search, so the kernel spells its vectors out. These are
+LLVM's portable vector types: one register with AVX-512, two with AVX2, four with NEON or SSE.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+VECTOR_BYTES = 64
+_INDEX = ir.IntType(32)
+
+
+class _Vector(types.Type):  # type: ignore[misc]
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.lanes = 8 * VECTOR_BYTES // dtype.bitwidth
+        super().__init__(name=f"Vector({dtype})")
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, vector: _Vector) -> None:
+        super().__init__(manager, vector, ir.VectorType(ir.IntType(vector.dtype.bitwidth), vector.lanes))
+
+
+def _operation(define: Callable[..., tuple[Any, Callable[..., Any]]]) -> Callable[..., Any]:
+    operation: Callable[..., Any] = intrinsic(define)
+    return operation
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = signature.args[0]
+    element = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
+    return builder.bitcast(element, context.get_value_type(_Vector(array.dtype)).as_pointer())
+
+
+def _pick(builder: Any, comparison: str, a: Any, b: Any) -> Any:
+    return builder.select(builder.icmp_signed(comparison, a, b), a, b)
+
+
+@_operation
+def lane_count(_typing: Any, array: Any) -> Any:
+    """How many of an array's elements fill a vector, as a constant that the compiler can fold."""
+    lanes = _Vector(array.dtype).lanes
+    return types.intp(array), lambda context, _builder, _signature, _args: context.get_constant(types.intp, lanes)
+
+
+@_operation
+def load(_typing: Any, array: Any, _offset: Any) -> Any:
+    """The vector at a flat offset into a C-contiguous array."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=1)
+
+    return _Vector(array.dtype)(array, types.intp), emit
+
+
+@_operation
+def store(_typing: Any, array: Any, _offset: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args), align=1)
+
+    return types.void(array, types.intp, vector), emit
+
+
+@_operation
+def spread(_typing: Any, like: Any, _value: Any) -> Any:
+    """One value in every lane, with the element type of the array `like`."""
+    vector = _Vector(like.dtype)
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(vector), ir.Undefined)
+        first = builder.insert_element(empty, args[1], _INDEX(0))
+        return builder.shuffle_vector(first, empty, ir.Constant(ir.VectorType(_INDEX, vector.lanes), None))
+
+    return vector(like, like.dtype), emit
+
+
+@_operation
+def maximum(_typing: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda _context, builder, _signature, args: _pick(builder, ">", *args)
+
+
+@_operation
+def minus(_typing: Any, a: Any, b: Any) -> Any:
+    return a(a, b), lambda _context, builder, _signature, args: builder.sub(*args)
+
+
+@_operation
+def distance(_typing: Any, a: Any, b: Any) -> Any:
+    """|a − b| for values that are not negative."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        difference = builder.sub(*args)
+        return _pick(builder, ">", difference, builder.sub(ir.Constant(difference.type, None), difference))
+
+    return a(a, b), emit
+
+
+@_operation
+def count_below(_typing: Any, counts: Any, a: Any, b: Any) -> Any:
+    """`counts`, plus one in the lanes where a < b."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.sub(args[0], builder.sext(builder.icmp_signed("<", args[1], args[2]), args[0].type))
+
+    return counts(counts, a, b), emit
+
+
+@_operation
+def bits_below(_typing: Any, a: Any, b: Any) -> Any:
+    """A bit for each lane where a < b."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(builder.icmp_signed("<", *args), ir.IntType(a.lanes)), ir.IntType(64))
+
+    return types.int64(a, b), emit
+
+
+@_operation
+def lowest_bit(_typing: Any, _bits: Any) -> Any:
+    return types.int64(types.int64), lambda _c, builder, _s, args: builder.cttz(args[0], ir.IntType(1)(0))
+
+
+@_operation
+def largest(_typing: Any, vector: Any) -> Any:
+    """The largest lane."""
+
+    def emit(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        name = f"llvm.vector.reduce.smax.v{vector.lanes}i{vector.dtype.bitwidth}"
+        shape = ir.FunctionType(args[0].type.element, [args[0].type])
+        reduced = builder.call(cgutils.get_or_insert_function(builder.module, shape, name), args)
+        return builder.sext(reduced, ir.IntType(64))
+
+    return types.int64(vector), emit
+
+
+@_operation
+def repeat(_typing: Any, vector: Any, like: Any) -> Any:
+    """A tuple of copies as long as the tuple `like`. A tuple's length is part of its type, so it stays in registers."""
+    result = types.UniTuple(vector, len(like))
+    return result(vector, like), lambda context, builder, _s, args: context.make_tuple(
+        builder, result, [args[0]] * len(like)
+    )
+
+
+@_operation
+def keep_smallest(_typing: Any, smallest: Any, vector: Any) -> Any:
+    """Insert a vector into an ascending tuple, lane by lane, and drop the largest."""
+
+    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        kept, carried = [], args[1]
+        for held in cgutils.unpack_tuple(builder, args[0]):
+            kept.append(_pick(builder, "<", held, carried))
+            carried = _pick(builder, ">", held, carried)
+        return context.make_tuple(builder, smallest, kept)
+
+    return smallest(smallest, vector), emit
