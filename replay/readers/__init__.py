@@ -1,0 +1,34 @@
+"""Readers for recordings on disk."""
+
+from pathlib import Path
+from typing import Any
+
+from ictanet.config.errors import InputError
+from ictanet.replay.readers.edf import open_edf
+from ictanet.replay.readers.recording import Recording
+
+Source = Path | str | Any
+"""A path, or an mne Raw."""
+
+
+def open_recording(source: Source, stream: str | None = None) -> Recording:
+    """`stream` picks among the EEG streams of an XDF file."""
+    if not isinstance(source, Path | str):
+        from ictanet.replay.readers.through_mne import from_raw
+
+        return from_raw(source)
+    path = Path(source)
+    try:
+        if not path.exists():
+            raise InputError(f"There is no file {path}. Check the path.")
+        if path.suffix.casefold() in (".edf", ".bdf", ".rec"):
+            return open_edf(path)
+        if path.suffix.casefold() in (".xdf", ".xdfz"):
+            from ictanet.replay.readers.xdf import open_xdf
+
+            return open_xdf(path, stream)
+        from ictanet.replay.readers.through_mne import open_with_mne
+
+        return open_with_mne(path)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None

@@ -1,0 +1,1 @@
+"""Signals whose true network is known."""

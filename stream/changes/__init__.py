@@ -1,0 +1,1 @@
+"""Baselines, pre/post statistics and alerts."""

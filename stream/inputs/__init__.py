@@ -1,0 +1,1 @@
+"""What a source yields, and the LSL inlet."""

@@ -1,0 +1,55 @@
+"""What every source yields: a layout first, then chunks, gaps, marks and notices in the order of time."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from ictanet.stream.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Channel:
+    """As the source declares it. `unit` and `kind` may be blank."""
+
+    label: str
+    unit: str = ""
+    kind: str = ""
+
+
+@dataclass(frozen=True)
+class Layout:
+    channels: tuple[Channel, ...]
+    rate_hz: float
+    unreadable: dict[str, str] = field(default_factory=dict)
+    """Label → why the source cannot deliver that channel."""
+
+
+@dataclass(frozen=True)
+class Chunk:
+    samples: Floats
+    """(channels, samples), in the layout's units."""
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The next sample does not follow on from the last."""
+
+    until: float
+    """That sample's time, in seconds since the run began."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    t: float
+    text: str
+    duration_s: float = 0.0
+    kind: Literal["mark", "annotation"] = "annotation"
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something odd about the source that the user should know."""
+
+    text: str
+
+
+Item = Layout | Chunk | Gap | Mark | Notice

@@ -1,0 +1,1 @@
+"""Message models, MQTT, the embedded broker and the store."""

@@ -1,0 +1,1 @@
+"""From recorded channels to the clean signals of a network's nodes."""
