@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,11 @@ class Result:
     metrics: dict[str, float | None]
     nodes: dict[str, Floats]
     failed: bool = False
+
+    @cached_property
+    def values(self) -> Floats:
+        """The metrics in order, with NaN for None."""
+        return np.array(list(self.metrics.values()), np.float64)
 
 
 def metric_names(estimator: str) -> tuple[str, ...]:

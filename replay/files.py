@@ -1,0 +1,47 @@
+"""Writing output files: whole or not at all, and safe to open in a spreadsheet."""
+
+import csv
+import math
+import os
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ictanet.config.errors import InputError
+
+
+@contextmanager
+def whole_file(path: Path) -> Iterator[Path]:
+    """A path to write to, which takes the place of `path` only if all goes well."""
+    partial = path.with_name(f".{uuid.uuid4().hex[:8]}.partial{path.suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place, or free some space.") from None
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def cell(value: object, missing: str = "") -> object:
+    """Undefined values are `missing`. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    if value is None or (isinstance(value, float) and not math.isfinite(value)):
+        return missing
+    if isinstance(value, str):
+        value = " ".join(value.split())
+        return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+    return value
+
+
+def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """CSV, or with the suffix .tsv the BIDS form, where an undefined value is n/a."""
+    delimiter, missing = ("\t", "n/a") if path.suffix == ".tsv" else (",", "")
+    with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
+        writer.writerow(map(cell, columns))
+        writer.writerows([cell(value, missing) for value in row] for row in rows)

@@ -1,0 +1,46 @@
+"""Running the pipeline at full speed, skipping nothing."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack
+
+from threadpoolctl import threadpool_limits
+
+from ictanet.stream.inputs.items import Item, Layout
+from ictanet.stream.jobs import Job, Result
+from ictanet.stream.pipeline import Output, Pipeline, Setup
+
+JOBS_AHEAD = 16
+
+
+def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
+    """Every output but the jobs, in an order that does not depend on the threads. Each estimator has one."""
+    running: deque[tuple[Job, Future[Result]]] = deque()
+    lanes: dict[str, ThreadPoolExecutor] = {}
+
+    def handle(outputs: list[Output]) -> Iterator[Output]:
+        for output in outputs:
+            if isinstance(output, Setup):
+                for track in output.tracks:
+                    track.warm_up()
+                    lanes.setdefault(track.estimator, stack.enter_context(ThreadPoolExecutor(1)))
+            if isinstance(output, Job):
+                running.append((output, lanes[output.track.estimator].submit(output.run)))
+            else:
+                yield output
+
+    def collect(leave: int) -> Iterator[Output]:
+        while len(running) > leave:
+            job, future = running.popleft()
+            yield from pipeline.complete(job, future.result())
+
+    with threadpool_limits(1), ExitStack() as stack:
+        for item in items:
+            if isinstance(item, Layout):
+                yield from collect(0)
+            yield from handle(pipeline.push(item))
+            yield from collect(JOBS_AHEAD)
+        yield from handle(pipeline.flush())
+        yield from collect(0)
+        yield from pipeline.close()

@@ -1,0 +1,170 @@
+"""The one pipeline behind live, replay and batch: items in, outputs out, with no I/O and no wall clock.
+
+It hands out jobs and takes their results back, so that its caller decides where and when they run.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+
+from ictanet.config.settings import Settings
+from ictanet.stream.changes.alerts import AlertBook
+from ictanet.stream.changes.detector import SIGNAL_WINDOW_S
+from ictanet.stream.changes.events import Event
+from ictanet.stream.changes.slow import pair_categories
+from ictanet.stream.changes.watch import Finding, Watch
+from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
+from ictanet.stream.jobs import Job, Result, Track, check_estimators
+from ictanet.stream.preprocessing.blocks import Block, Preprocessor
+from ictanet.stream.preprocessing.montage import Montage, choose_montage
+from ictanet.stream.preprocessing.spaces import Space, choose_space
+from ictanet.stream.windows import SlidingWindows, Window
+
+PATIENCE_S = 30.0
+"""Alerts and events stop waiting for a job this far behind the signal."""
+MAX_TEXT = 500
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the settings make of a source's layout."""
+
+    montage: Montage
+    space: Space
+    tracks: tuple[Track, ...]
+    source_rate_hz: float
+    settings: Settings
+
+    @classmethod
+    def plan(cls, layout: Layout, settings: Settings) -> "Setup":
+        """Raises InputError if the two do not fit."""
+        check_estimators(settings)
+        montage = choose_montage(layout, settings.channels)
+        space = choose_space(montage, settings.signal)
+        pair_categories(space.nodes, settings.channels)
+        tracks = tuple(Track(name, settings, space.nodes) for name in dict.fromkeys(settings.estimators))
+        return cls(montage, space, tracks, layout.rate_hz, settings)
+
+
+@dataclass(frozen=True)
+class Break:
+    start: float
+    end: float
+
+
+Output = Setup | Block | Break | Notice | Job | Result | Finding
+
+
+class Pipeline:
+    """The first item must be a layout. `t` is the time of the first sample."""
+
+    def __init__(self, settings: Settings, run: str = "run", t: float = 0.0) -> None:
+        self._settings, self._run, self._first_t = settings, run, t
+        self.book = AlertBook(run)
+        self._stage: _Stage | None = None
+        self._marks = 0
+
+    @property
+    def t(self) -> float:
+        """The end of the signal received."""
+        return self._stage.preprocessor.t if self._stage else self._first_t
+
+    @property
+    def watch(self) -> Watch:
+        return self._current.watch
+
+    @property
+    def _current(self) -> "_Stage":
+        assert self._stage is not None
+        return self._stage
+
+    def push(self, item: Item) -> list[Output]:
+        match item:
+            case Layout():
+                return self._change_layout(item)
+            case Chunk():
+                return self._current.take(self._current.preprocessor.push(item.samples))
+            case Gap():
+                outputs, start = self.flush(), self.t
+                self._current.restart(max(item.until, start))
+                return [*outputs, Break(round(start, 6), round(self.t, 6))]
+            case Mark():
+                self._marks += 1
+                name, onset = f"{self._run}-{item.kind}-{round(10 * item.t)}-{self._marks}", round(item.t, 6)
+                event = Event(name, item.kind, item.text[:MAX_TEXT], onset, round(onset + item.duration_s, 6))
+                return [*self.watch.events.note(event)]
+        return [item]
+
+    def complete(self, job: Job, result: Result | None) -> list[Output]:
+        """Take back a job with its result, or with None if it was skipped."""
+        return self._current.complete(job, result)
+
+    def flush(self) -> list[Output]:
+        """At the signal's end: the last, short block."""
+        return self._current.take(self._current.preprocessor.flush())
+
+    def close(self) -> list[Output]:
+        """After the last job: end the network-change alerts, and complete the events."""
+        return [*self.watch.close(self.t)]
+
+    def _change_layout(self, layout: Layout) -> list[Output]:
+        setup, t = Setup.plan(layout, self._settings), self.t
+        outputs = self.flush() if self._stage else []
+        if self._stage and self.watch.nodes == setup.space.nodes:
+            watch = self.watch
+        else:
+            outputs += self.close() if self._stage else []
+            watch = Watch(setup.space.nodes, setup.tracks, self._settings, self.book)
+        self._stage = _Stage(setup, watch, t)
+        outputs.append(setup)
+        if (high_hz := self._stage.preprocessor.high_hz) < self._settings.signal.high_hz:
+            outputs.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))
+        return outputs
+
+
+class _Stage:
+    """The pipeline's state for one layout."""
+
+    def __init__(self, setup: Setup, watch: Watch, t: float) -> None:
+        self._setup, self.watch = setup, watch
+        self._rate_hz = setup.settings.signal.rate_hz
+        self._signal_window = round(SIGNAL_WINDOW_S * self._rate_hz)
+        self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
+        self._unjudged: deque[tuple[float, Window | None]] = deque()
+        self._out: dict[Job, None] = {}
+        self._judged_t = t
+        self.restart(t)
+
+    def restart(self, t: float) -> None:
+        self.preprocessor.restart(t)
+        longest = max(self._signal_window, *(track.length for track in self._setup.tracks))
+        self._windows = SlidingWindows(self._setup.space, self._rate_hz, longest)
+        self.watch.interrupt()
+
+    def take(self, made: list[Block | Notice]) -> list[Output]:
+        outputs: list[Output] = []
+        for block in made:
+            outputs.append(block)
+            if isinstance(block, Block):
+                self._windows.add(block)
+                for track in self._setup.tracks:
+                    jobs = [Job(track, window) for window in self._windows.completed(track.length, track.step)]
+                    self._out |= dict.fromkeys(jobs)
+                    outputs += jobs
+                self._unjudged.append((block.t, self._windows.latest(self._signal_window)))
+        return [*outputs, *self._catch_up()] if made else []
+
+    def complete(self, job: Job, result: Result | None) -> list[Output]:
+        self._out.pop(job, None)
+        findings = self.watch.add(result) if result and result.channels == self.watch.nodes else []
+        return [*([result] if result else []), *findings, *self._catch_up()]
+
+    def _catch_up(self) -> list[Finding]:
+        """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
+        waiting = [job for job in self._out if job.window.t > self.preprocessor.t - PATIENCE_S]
+        deciding = self.watch.detector.deciding
+        blocked = min((job.window.t for job in waiting if job.track.estimator in deciding), default=float("inf"))
+        findings: list[Finding] = []
+        while self._unjudged and self._unjudged[0][0] < blocked:
+            self._judged_t, window = self._unjudged.popleft()
+            findings += self.watch.judge(self._judged_t, window)
+        return [*findings, *self.watch.events.completed(min([self._judged_t, *(j.window.t - 1e-3 for j in waiting)]))]
