@@ -1,1 +1,6 @@
-"""x"""
+"""Recordings: reading, replaying, simulating and analysing them."""
+
+from ictanet.config.errors import InputError
+from ictanet.replay.analysis import Analysis, analyze
+
+__all__ = ["Analysis", "InputError", "analyze"]

@@ -45,3 +45,10 @@ def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[obje
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
         writer.writerow(map(cell, columns))
         writer.writerows([cell(value, missing) for value in row] for row in rows)
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse before the work, not after it."""
+    existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(f"Cannot write into {folder}: {existing} is not a folder that you can write to. Choose another.")

@@ -59,7 +59,7 @@ class Track:
         self.estimator, self.method = estimator, METHODS[estimator]
         self._settings, self._channels = settings, channels
         windows, rate_hz = settings.windows, settings.signal.rate_hz
-        long = self.method.long_window(settings, len(channels))
+        self.long = long = self.method.long_window(settings, len(channels))
         window_s, step_s = (windows.long_s, windows.long_step_s) if long else (windows.short_s, windows.short_step_s)
         own_step_s = getattr(getattr(settings, estimator, None), "step_s", None)
         self.length, self.step = round(window_s * rate_hz), round((own_step_s or step_s) * rate_hz)

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ictanet.config.errors import InputError
+from ictanet.replay.readers.bids import with_sidecars
 from ictanet.replay.readers.edf import open_edf
 from ictanet.replay.readers.recording import Recording
 
@@ -21,14 +22,20 @@ def open_recording(source: Source, stream: str | None = None) -> Recording:
     try:
         if not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")
-        if path.suffix.casefold() in (".edf", ".bdf", ".rec"):
-            return open_edf(path)
-        if path.suffix.casefold() in (".xdf", ".xdfz"):
-            from ictanet.replay.readers.xdf import open_xdf
-
-            return open_xdf(path, stream)
-        from ictanet.replay.readers.through_mne import open_with_mne
-
-        return open_with_mne(path)
+        if path.is_dir() and not path.suffix:
+            raise InputError(f"{path} is a folder. Name the recordings in it.")
+        return with_sidecars(_open(path, stream), path)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def _open(path: Path, stream: str | None) -> Recording:
+    if path.suffix.casefold() in (".edf", ".bdf", ".rec"):
+        return open_edf(path)
+    if path.suffix.casefold() in (".xdf", ".xdfz"):
+        from ictanet.replay.readers.xdf import open_xdf
+
+        return open_xdf(path, stream)
+    from ictanet.replay.readers.through_mne import open_with_mne
+
+    return open_with_mne(path)

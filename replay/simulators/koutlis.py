@@ -6,6 +6,7 @@ new node of the scale-free network, and a random network with one pair in ten li
 
 import numpy as np
 
+from ictanet.replay.simulators.simulation import Simulation
 from ictanet.stream.arrays import Flags, Floats, Signals
 from ictanet.stream.estimators.compiled import kernel
 
@@ -13,6 +14,7 @@ ELECTRODES = (
     *("FC3", "FC1", "FCz", "FC2", "FC4", "C3", "C1", "Cz", "C2", "C4"),
     *("CP3", "CP1", "CPz", "CP2", "CP4", "P3", "P1", "Pz", "P2", "P4"),
 )
+RATE_HZ = 200
 TRANSIENT = 1000
 
 
@@ -101,3 +103,11 @@ def linear_var(links: Flags, samples: int, random: np.random.Generator, coupling
 
 NETWORKS = {"random": random_network, "small-world": small_world_network, "scale-free": scale_free_network}
 SYSTEMS = {"henon": henon_maps, "mackey-glass": mackey_glass, "var": linear_var}
+
+
+def coupled_system(system: str, network: str, nodes: int, samples: int, random: np.random.Generator) -> Simulation:
+    """Scaled to the size of EEG, and with the paper's electrodes if it has 20 nodes."""
+    links = NETWORKS[network](nodes, random)
+    x = SYSTEMS[system](links, samples, random)
+    names = ELECTRODES if nodes == len(ELECTRODES) else tuple(f"n{node + 1}" for node in range(nodes))
+    return Simulation(20 * (x - x.mean()) / x.std(), names, RATE_HZ, links.astype(np.float64))

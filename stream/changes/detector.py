@@ -159,7 +159,8 @@ class Detector:
     def _describe(self, deviation: Deviation, sustained: dict[str, Floats | None], *, high: bool) -> dict[str, object]:
         outflow, inflow = np.abs(np.nan_to_num([deviation.outflow, deviation.inflow]))
         if high:
-            ranking = deviation.seizure_likeness(self._model)
+            likeness = deviation.seizure_likeness(self._model)
+            ranking = np.where(likeness >= likeness.max() / 2, np.nan_to_num(deviation.size), 0.0)
         else:  # Drivers first, where there are any.
             ranking = outflow if outflow.max() > max(CALM_SCORE * self._model.network_spreads, inflow.max() / 4) else inflow
         leading = [k for k in np.argsort(-ranking)[:4] if ranking[k] >= 0.6 * ranking.max()]

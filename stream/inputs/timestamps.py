@@ -11,6 +11,7 @@ SMALLEST_GAP_S = 0.05
 CONFIRM_S = 1.5
 MEMORY_S = 10.0
 RATE_TOLERANCE = 0.02
+WRONG_RATE = "The stream declares a rate of"
 
 
 class SampleClock:
@@ -109,7 +110,7 @@ class SampleClock:
             if self._rate_doubts == 2:  # Twice in a row the same way: one late burst would err both ways.
                 return [
                     Notice(
-                        f"The stream declares a rate of {self._rate_hz:g} Hz but delivers about "
+                        f"{WRONG_RATE} {self._rate_hz:g} Hz but delivers about "
                         f"{share * self._rate_hz:.0f} Hz, so times and frequencies are wrong. Check the sender."
                     )
                 ]

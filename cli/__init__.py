@@ -1,0 +1,1 @@
+"""The ictanet command: one file a command."""

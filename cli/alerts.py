@@ -1,0 +1,52 @@
+"""`ictanet alerts`."""
+
+from typing import Annotated
+
+from typer import Option
+
+from ictanet.cli.options import USUAL_BROKER, Broker, CredentialsFile
+
+
+def alerts(
+    broker: Broker = USUAL_BROKER,
+    credentials: CredentialsFile = None,
+    bed: Annotated[str | None, Option(metavar="NAME", help="Only this bed.")] = None,
+    as_json: Annotated[bool, Option("--json", help="One JSON object a line.")] = False,
+) -> None:
+    """Print alerts as they come, beginning with the open ones."""
+    import asyncio
+    import logging
+    from collections import deque
+
+    from ictanet.cli.printing import plain
+    from ictanet.cli.services import run_until_stopped
+    from ictanet.config.broker import check_bed_name, load_credentials, parse_broker
+    from ictanet.stream.outputs.messages import ROOT, AlertMessage, StatusMessage, parse
+    from ictanet.stream.outputs.mqtt import Link, check_broker
+
+    address, beds = parse_broker(broker, load_credentials(credentials)), check_bed_name(bed) if bed else "+"
+    asyncio.run(check_broker(address, 0))
+    log = logging.getLogger(__name__)
+    seen: deque[tuple[str, int]] = deque(maxlen=5000)
+
+    def show(topic: str, payload: bytes, retained: bool) -> None:
+        message = parse(topic, payload)
+        if isinstance(message, AlertMessage) and (message.id, message.revision) not in seen:
+            seen.append((message.id, message.revision))
+            level = "technical" if message.kind == "technical" else message.priority
+            origin = "" if message.source == "live" else f" [{message.source}]"
+            line = f"{message.time} {message.bed}{origin} {level} {message.state}: {message.summary} ({message.id})"
+            print(message.model_dump_json() if as_json else plain(line), flush=True)
+        elif isinstance(message, StatusMessage) and message.state == "offline":
+            log.warning("The monitor of %s is offline, and can raise no alert.", message.bed)
+        elif message is None and payload:
+            log.warning("Dropped a bad message on %.80r.", topic)
+
+    async def listen(stop: asyncio.Event) -> None:
+        link = asyncio.create_task(Link(address, [f"{ROOT}/{beds}/alert/+", f"{ROOT}/{beds}/status"], show).run())
+        log.info("Listening for alerts on %s.", address)
+        await asyncio.wait([link, asyncio.create_task(stop.wait())], return_when=asyncio.FIRST_COMPLETED)
+        if link.done():
+            link.result()
+
+    run_until_stopped(listen)

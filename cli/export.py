@@ -1,0 +1,42 @@
+"""`ictanet export`."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ictanet.cli.printing import print_table
+from ictanet.config.errors import InputError
+
+
+def export(
+    store: Annotated[Path | None, Argument(help="A store; by default that of --bed.")] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="The folder to write into.")] = None,
+    formats: Annotated[str, Option("--format", metavar="A,B", help="Of csv, events, szcore, edf.")] = "csv,events,szcore,edf",
+    bed: Annotated[str, Option(metavar="NAME", help="The bed whose store is in your data folder.")] = "bed-1",
+    stay: Annotated[str | None, Option(metavar="RUN", help="Which stay; by default the latest.")] = None,
+    listing: Annotated[bool, Option("--list", help="List the stays instead.")] = False,
+) -> None:
+    """Write a stored stay as CSV, events.tsv, SzCORE and EDF+."""
+    from ictanet.cli.services import default_store
+    from ictanet.config.loading import parse_names
+    from ictanet.config.text import suggestion
+    from ictanet.replay.export import FORMATS, choose_stay, open_store
+    from ictanet.stream.outputs.store import stays
+
+    if unknown := [name for name in parse_names(formats) if name not in FORMATS]:
+        raise InputError(f"There is no format '{unknown[0]}'. {suggestion(unknown[0], FORMATS)}")
+    with open_store(store or default_store(bed)) as database:
+        if listing:
+            rows = [
+                (each.run, each.bed, each.source, f"{datetime.fromtimestamp(each.started, UTC):%Y-%m-%d %H:%M}", f"{each.t / 3600:.2f}")
+                for each in stays(database)
+            ]
+            print_table(("run", "bed", "source", "began (UTC)", "hours"), rows)
+            return
+        if out is None:
+            raise InputError("There is nowhere to write. Give a folder with --out.")
+        chosen, reader = choose_stay(database, stay)
+        for name in parse_names(formats):
+            print(*FORMATS[name](chosen, reader, out) or ["No EEG was kept: it is kept around events only."], sep="\n")

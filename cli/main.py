@@ -1,0 +1,49 @@
+"""The entry point: the commands, logging, and how errors reach the user."""
+
+import logging
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from ictanet.cli import alerts, analyze, dashboard, demo, export, monitor, replay, score, simulate, streams, study
+from ictanet.cli.options import grouped
+from ictanet.config.errors import InputError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (
+    *(demo.demo, monitor.monitor, replay.replay, streams.streams, dashboard.dashboard, alerts.alerts),
+    *(analyze.analyze, export.export, score.score, simulate.simulate),
+):
+    app.command()(grouped(command))
+app.add_typer(study.app, name="study")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(version("ictanet"))
+        raise typer.Exit
+
+
+@app.callback()
+def _ictanet(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """A real-time monitor of directed brain networks in EEG. Research software, not a medical device."""
+
+
+def main() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logging.getLogger("ictanet").addHandler(handler)
+    logging.getLogger("ictanet").setLevel(logging.INFO)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The estimators bring their own threads.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        app(prog_name="ictanet")
+    except InputError as error:
+        sys.exit(" ".join(str(error).splitlines()))

@@ -1,0 +1,29 @@
+"""`ictanet monitor`."""
+
+from contextlib import closing
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ictanet.cli.options import PipelineOptions, ServiceOptions
+
+
+def monitor(
+    services: ServiceOptions,
+    pipeline: PipelineOptions,
+    stream: Annotated[str | None, Argument(help="Its name or source id; by default the only EEG stream.")] = None,
+    markers: Annotated[str | None, Option(metavar="NAME", help="The LSL stream to take marks from.")] = None,
+    wait: Annotated[float, Option(metavar="S", min=0, help="How long to look for the stream.")] = 4.0,
+) -> None:
+    """Monitor a live LSL stream."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from ictanet.stream.inputs.lsl import LslSource, find_streams
+
+    with ThreadPoolExecutor(1) as thread:  # A search takes a second, and so does loading the pipeline.
+        seen = thread.submit(find_streams)
+        settings = pipeline.settings()
+        from ictanet.cli.services import run_monitor
+
+    with closing(LslSource(stream, seen.result(), markers, wait)) as source:
+        run_monitor(source, settings, services, "bed-1")

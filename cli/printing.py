@@ -1,0 +1,29 @@
+"""Tables and progress bars on the terminal."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+
+def plain(value: object) -> str:
+    """Text from files and streams must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(value))
+
+
+def print_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    lines = [list(map(plain, row)) for row in (columns, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Yields a function that takes the share done. Shows nothing unless a terminal is watching."""
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import Progress
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty(), redirect_stdout=sys.stdout.isatty()) as progress:
+        task = progress.add_task(escape(plain(title)), total=1.0)
+        yield lambda share: progress.update(task, completed=share)

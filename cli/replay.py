@@ -1,0 +1,39 @@
+"""`ictanet replay`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ictanet.cli.options import Excerpt, PipelineOptions, ServiceOptions
+
+
+def replay(
+    files: Annotated[list[Path], Argument(help="A recording, or the files of one stay.")],
+    excerpt: Excerpt,
+    services: ServiceOptions,
+    pipeline: PipelineOptions,
+    speed: Annotated[str, Option(metavar="N|max", help="Seconds of signal a second; max skips nothing.")] = "1",
+    lsl: Annotated[str | None, Option(metavar="NAME", help="Play it as an LSL stream instead.")] = None,
+) -> None:
+    """Monitor a recording as if it were live."""
+    import asyncio
+    from contextlib import suppress
+
+    from ictanet.cli.services import parse_speed, run_monitor
+    from ictanet.replay.analysis import check_length
+    from ictanet.replay.outlet import play
+    from ictanet.replay.pacing import PacedSource
+    from ictanet.replay.playlist import Playlist
+    from ictanet.replay.readers import open_recording
+    from ictanet.stream.pipeline import Setup
+
+    settings = pipeline.settings()
+    playlist = Playlist([open_recording(file, excerpt.stream) for file in files], excerpt.start, excerpt.stop)
+    source = PacedSource(playlist, playlist.layout, "replay", parse_speed(speed))
+    if lsl:
+        with suppress(KeyboardInterrupt):
+            asyncio.run(play(source, lsl))
+    else:
+        check_length(playlist, Setup.plan(playlist.layout, settings))
+        run_monitor(source, settings, services, "replay")

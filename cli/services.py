@@ -1,0 +1,102 @@
+"""Running a monitor with its store, broker and dashboard, and stopping them all again."""
+
+import asyncio
+import logging
+import math
+import signal
+import threading
+from collections.abc import Callable, Coroutine
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+from platformdirs import user_data_path
+
+from ictanet.cli.options import ServiceOptions
+from ictanet.config.broker import BrokerAddress, check_bed_name, load_credentials, parse_broker
+from ictanet.config.errors import InputError
+from ictanet.config.settings import Settings
+from ictanet.stream.inputs.source import Source
+from ictanet.stream.outputs.broker import LOOPBACK, child_process, embedded_broker, free_port, wait_for_port
+from ictanet.stream.outputs.mqtt import BrokerDownError, check_broker
+
+log = logging.getLogger(__name__)
+
+BROKER_WAIT_S = 10.0
+"""Services are often started together, so a replay gives its broker this long."""
+
+
+def default_store(bed: str) -> Path:
+    return user_data_path("ictanet", appauthor=False) / f"{check_bed_name(bed)}.sqlite"
+
+
+def parse_speed(text: str) -> float:
+    try:
+        speed = math.inf if text.casefold() == "max" else float(text.removesuffix("x"))
+    except ValueError:
+        speed = math.nan
+    if not speed >= 0.25:
+        raise InputError(f"--speed {text} is not a speed. Give a number from 0.25 up, or max.")
+    return speed
+
+
+def run_until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]) -> None:
+    """Ctrl-C and SIGTERM set the event."""
+
+    async def run() -> None:
+        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
+        await work(stop)
+
+    asyncio.run(run())
+
+
+def run_monitor(source: Source, settings: Settings, options: ServiceOptions, default_bed: str) -> None:
+    from ictanet.stream.monitor import Monitor
+    from ictanet.stream.outputs.recorder import Recorder
+    from ictanet.stream.pipeline import Setup
+
+    bed = check_bed_name(default_bed if options.bed is None else options.bed)
+    Setup.plan(source.layout, settings)
+    port = None if options.no_dashboard else free_port(options.port)
+    if port is None and not options.no_dashboard:
+        raise InputError(f"Port {options.port} is in use. Choose another with --port, or pass --no-dashboard.")
+    with ExitStack() as stack:
+        outside = _outside_broker(options, bed, live=source.kind == "live")
+        recorder = stack.enter_context(closing(Recorder(options.store or default_store(bed), settings.store.retention_days)))
+        address = outside or stack.enter_context(embedded_broker(options.broker_port))
+        print(f"Broker:    {address}  (topics ictanet/{bed}/#)\nStore:     {recorder.path}", flush=True)
+
+        async def serve(stop: asyncio.Event) -> None:
+            monitor = Monitor(source, settings, bed, address, recorder, fresh=options.new_stay)
+            await monitor.run(stop, linger=port is not None)
+
+        if port is not None:
+            secrets = ["--credentials", str(options.credentials)] if options.credentials and outside else []
+            command = ["dashboard", "--broker", str(address), "--port", str(port), "--attached", bed, *secrets]
+            stack.enter_context(child_process("dashboard", ["-m", "ictanet.cli", *command]))
+            threading.Thread(target=_announce, args=(port,), daemon=True).start()
+        run_until_stopped(serve)
+
+
+def _announce(port: int) -> None:
+    """Once the address works. The monitor does not wait for that."""
+    try:
+        wait_for_port("dashboard", port)
+        print(f"Dashboard: http://{LOOPBACK}:{port}/", flush=True)
+    except InputError as error:
+        log.error("%s", error)
+
+
+def _outside_broker(options: ServiceOptions, bed: str, *, live: bool) -> BrokerAddress | None:
+    if options.broker is None:
+        return None
+    address = parse_broker(options.broker, load_credentials(options.credentials))
+    try:
+        asyncio.run(check_broker(address, 0 if live else BROKER_WAIT_S, bed))
+    except BrokerDownError as error:
+        if not live:
+            raise
+        log.warning("%s The patient's signal is analysed and stored meanwhile.", error)
+    return address

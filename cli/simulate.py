@@ -1,0 +1,38 @@
+"""`ictanet simulate`."""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+from ictanet.config.errors import InputError
+
+
+def simulate(
+    system: Annotated[Literal["henon", "mackey-glass", "var", "sources", "depth", "patient"], Argument()],
+    out: Annotated[Path, Option(metavar="FILE", help="The EDF+ file; the true network goes beside it.")],
+    network: Annotated[Literal["random", "small-world", "scale-free"], Option(help="For the first three.")] = "random",
+    nodes: Annotated[int, Option(min=3, max=128, help="For the first three.")] = 20,
+    seconds: Annotated[int, Option(min=1, max=7200, help="How long.")] = 160,
+    seed: Annotated[int, Option(min=0)] = 0,
+) -> None:
+    """Write a simulated recording whose true network is known."""
+    import numpy as np
+
+    from ictanet.replay.simulators import depth, kotiuchyi, koutlis
+    from ictanet.replay.simulators.patient import Patient
+    from ictanet.replay.simulators.simulation import write_simulation
+
+    random, about = np.random.default_rng(seed), {"system": system, "seed": seed}
+    path = out / f"{system}.edf" if out.is_dir() or not out.suffix else out
+    if path.suffix.casefold() != ".edf":
+        raise InputError(f"{out} would be an EDF file. End its name in .edf.")
+    if system == "patient":
+        simulation = Patient(seed).recorded(seconds)
+    elif system == "sources":
+        simulation = kotiuchyi.mixed_sources(max(seconds * kotiuchyi.RATE_HZ // (2 * kotiuchyi.TRIAL), 1), random)
+    elif system == "depth":
+        simulation = depth.depth_recording(4, max(round(seconds / depth.PERIOD_S) - 1, 1), [2, 20], random)
+    else:
+        simulation, about["network"] = koutlis.coupled_system(system, network, nodes, seconds * koutlis.RATE_HZ, random), network
+    print(path, write_simulation(simulation, path, about), sep="\n")

@@ -1,0 +1,84 @@
+"""Where a broker is, and the secrets that open it. Secrets stay out of `Settings`, which is published and stored."""
+
+import io
+import re
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from dotenv import dotenv_values
+from pydantic import SecretStr
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from ictanet.config.errors import InputError
+from ictanet.config.text import read_text, suggestion
+
+PREFIX = "ICTANET_"
+
+
+class Credentials(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=PREFIX, env_ignore_empty=True)
+
+    mqtt_username: str | None = None
+    mqtt_password: SecretStr | None = None
+    mqtt_ca_file: Path | None = None
+    mqtt_cert_file: Path | None = None
+    mqtt_key_file: Path | None = None
+    dashboard_username: str | None = None
+    dashboard_password: SecretStr | None = None
+
+
+def load_credentials(path: Path | None = None) -> Credentials:
+    """From the environment, and over it from a file of the same NAME=VALUE lines."""
+    lines = dotenv_values(stream=io.StringIO(read_text(path)), interpolate=False) if path else {}
+    known = [PREFIX + name.upper() for name in Credentials.model_fields]
+    for name in lines:
+        if name.upper() not in known:  # A stray line may be a password, so only a likely name is repeated.
+            hint = f"'{name}'. {suggestion(name, known)}" if name.upper().startswith(PREFIX) else f"line. Use {PREFIX}…=VALUE."
+            raise InputError(f"{path} has an unknown {hint}")
+    return Credentials(**{name[len(PREFIX) :].lower(): value for name, value in lines.items() if value})  # type: ignore[arg-type]
+
+
+@dataclass(frozen=True)
+class BrokerAddress:
+    host: str
+    port: int
+    tls: ssl.SSLContext | None = None
+    username: str | None = None
+    password: SecretStr | None = field(default=None, repr=False)
+
+    def __str__(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+
+
+def parse_broker(url: str, credentials: Credentials) -> BrokerAddress:
+    if "@" in url:
+        raise InputError(f"Keep passwords out of --broker, where others can read them. Set {PREFIX}MQTT_PASSWORD.")
+    try:
+        parts = urlsplit(url if "://" in url else f"mqtt://{url}")
+        if parts.scheme not in ("mqtt", "mqtts") or not parts.hostname or parts.port == 0:
+            raise ValueError
+    except ValueError:
+        raise InputError(f"'{url}' is not a broker's address. Write mqtt://HOST:PORT or mqtts://HOST:PORT.") from None
+    tls = _tls(credentials) if parts.scheme == "mqtts" else None
+    port = parts.port or (8883 if tls else 1883)
+    return BrokerAddress(parts.hostname, port, tls, credentials.mqtt_username, credentials.mqtt_password)
+
+
+def _tls(credentials: Credentials) -> ssl.SSLContext:
+    try:
+        context = ssl.create_default_context(cafile=credentials.mqtt_ca_file)
+        if credentials.mqtt_cert_file:
+            context.load_cert_chain(credentials.mqtt_cert_file, credentials.mqtt_key_file, password="")
+    except OSError as error:
+        raise InputError(f"Cannot load the TLS files ({error.strerror}). Check {PREFIX}MQTT_CA_FILE, _CERT_FILE and _KEY_FILE.") from None
+    return context
+
+
+def check_bed_name(bed: str) -> str:
+    """A bed's name is part of topics and of a file name, so it is kept to what is plain in both."""
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", bed) or ".." in bed:
+        raise InputError(f"{bed!r} cannot be a bed's name. Use up to 64 letters, digits, '-', '_' and '.', as in bed-1.")
+    return bed

@@ -1,0 +1,20 @@
+"""What the monitor needs of a source."""
+
+from collections.abc import AsyncIterator
+from typing import Literal, Protocol
+
+from ictanet.stream.inputs.items import Item, Layout
+
+
+class Source(Protocol):
+    kind: Literal["live", "replay", "demo"]
+    speed: float
+    """Seconds of signal a second. At infinity the monitor waits for its estimators, and skips nothing."""
+    layout: Layout
+    """The first one, known before anything starts."""
+    identity: str
+    simulated: bool
+    """No patient is behind it, even if it comes as a live stream."""
+
+    def items(self) -> AsyncIterator[Item]:
+        """Beginning with `layout`. An empty chunk says that the source is alive, but holding samples back."""

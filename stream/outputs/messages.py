@@ -1,0 +1,277 @@
+"""Every MQTT payload. docs/asyncapi.json is generated from these models."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
+
+from ictanet.stream.changes.alerts import ID_PATTERN, Alert
+from ictanet.stream.changes.slow import SlowChange
+from ictanet.stream.changes.statistics import Change, TestedChange
+
+ROOT = "ictanet"
+LAST_SEQ = 2**53 - 1
+MAX_PAYLOAD_BYTES = 16 * 2**20
+MAX_COMMAND_BYTES = 4096
+
+Name = Annotated[str, Field(pattern=ID_PATTERN)]
+Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
+Numbers = list[float | None]
+Rows = list[Numbers]
+SourceKind = Literal["live", "replay", "demo"]
+State = Literal["starting", "running", "no-signal", "finished", "offline"]
+
+
+class Message(BaseModel):
+    model_config = ConfigDict(validate_by_name=True, serialize_by_alias=True)
+
+    schema_version: Literal[1] = Field(1, alias="schema")
+    bed: Name
+    run: Name = Field(description="One stay. A monitor that resumes a stay keeps it.")
+    seq: int = Field(description="Counts up for each topic within a run. The will has the largest.")
+    t: Seconds = Field(description="Seconds of signal since the run began, gaps included, at the window's end.")
+    time: str = Field(description="When the message was made: UTC, ISO 8601.")
+
+
+def _check_shape(rows: Rows | None, height: int, width: int | None = None) -> None:
+    if rows is not None and (len(rows) != height or len({*map(len, rows), *([] if width is None else [width])}) > 1):
+        raise ValueError("a matrix does not match its channels")
+
+
+class StatusMessage(Message):
+    """The monitor's state, every second. If none comes for 3 s, trust no value."""
+
+    state: State
+    source: SourceKind = "live"
+    detail: str = ""
+    data_age_s: float | None = Field(None, description="Since the last sample came.")
+    lag: dict[str, float] = Field({}, description="Estimator → how many seconds its oldest window has waited.")
+    skipped: dict[str, int] = Field({}, description="Estimator → windows left out so far.")
+    step_s: dict[str, float] = Field({}, description="Estimator → its step now; longer than in info if it is slow.")
+    warmup_s: dict[str, float] = Field({}, description="Estimator or `alerts` → seconds of signal it still needs.")
+    bad_channels: dict[str, str] = {}
+    gaps: list[tuple[Seconds, Seconds]] = Field([], description="The latest 20.")
+    notices: list[str] = []
+    dropped_messages: int = Field(0, description="Malformed, oversized, retained or unknown commands.")
+    unsent_messages: int = Field(0, description="Results that the broker could not take.")
+
+
+class EstimatorInfo(BaseModel):
+    title: str
+    explanation: str
+    directed: bool
+    corrected: bool = Field(description="False if the published measure runs, with its bias.")
+    level: float | None
+    window_s: float
+    step_s: float = Field(gt=0)
+    metrics: list[str]
+    note: str = ""
+
+
+class InfoMessage(Message):
+    """What is being analysed, and how."""
+
+    source: SourceKind
+    simulated: bool = Field(description="No patient is behind the signal; also true of a file played as a stream.")
+    resumed: bool
+    version: str
+    channels: list[str] = Field(description="The network's nodes.")
+    recorded: list[str] = Field(description="The channels of `signal` and `quality`.")
+    excluded: dict[str, str]
+    positions: dict[str, tuple[float, float]] = Field(description="From above: x right, y to the nose, head radius 1.")
+    reference: str
+    rate: float
+    source_rate: float
+    estimators: dict[Name, EstimatorInfo]
+    settings: dict[str, Any]
+
+
+class Eeg(BaseModel):
+    channels: list[str]
+    rate: float = Field(gt=0, le=1e5)
+    samples: Rows = Field(description="µV, filtered, against the recording's reference; channels × samples.")
+
+    @model_validator(mode="after")
+    def _rectangular(self) -> Self:
+        _check_shape(self.samples, len(self.channels))
+        return self
+
+
+class SignalMessage(Eeg, Message):
+    """Half a second of EEG for display, ending at `t`."""
+
+
+class QualityMessage(Message):
+    """Each channel's state: good, flat, clipped, disconnected, bridged, mains, artifact or missing."""
+
+    channels: list[str]
+    states: dict[str, str]
+
+
+class Graph(BaseModel):
+    channels: list[str]
+    weights: Rows = Field(description="[i][j] is the flow from i to j.")
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        _check_shape(self.weights, len(self.channels), len(self.channels))
+        return self
+
+
+class NetworkMessage(Graph, Message):
+    """One window's network."""
+
+    links: list[tuple[int, int]] = Field(description="The pairs that passed the test.")
+    reason: str | None = Field(None, description="Why values are null, or what was done to keep them sound.")
+    directionality: Rows | None = Field(None, description="STE: weights minus their transpose.")
+    lag: Rows | None = Field(None, description="TE: each link's best lag, in samples.")
+    p_value: Rows | None = Field(None, description="RCGCI.")
+
+    @model_validator(mode="after")
+    def _links_exist(self) -> Self:
+        if not all(0 <= node < len(self.channels) for link in self.links for node in link):
+            raise ValueError("a link names no channel")
+        return self
+
+
+class MetricsMessage(Message):
+    """One window's graph metrics, and a number for each of info's channels."""
+
+    metrics: dict[str, float | None]
+    nodes: dict[str, Numbers]
+
+
+class ChangeMessage(Message):
+    """The latest stretch of each metric against the stretch before."""
+
+    changes: dict[str, Change]
+    slow: dict[str, SlowChange] = Field({}, description="Pair category → the last hours against the rest of the stay.")
+
+
+class BaselineMessage(Graph, Message):
+    """The patient's usual network, and the band in which each metric usually lies."""
+
+    bands: dict[str, tuple[float | None, float | None, float | None]]
+
+
+class EventComparison(BaseModel):
+    windows: dict[str, int]
+    networks: dict[str, Rows | None] = Field(description="`pre`, `during`, `post` → mean weights.")
+    changes: dict[str, dict[str, TestedChange]] = Field(description="`pre_during`, `pre_post`, `during_post` → metric.")
+
+
+class EventMessage(Message):
+    """A mark, annotation or alert: at once, and again under the same id when its comparison is complete."""
+
+    id: Name
+    kind: Literal["mark", "annotation", "alert"]
+    text: str
+    onset: Seconds
+    end: Seconds | None
+    complete: bool
+    channels: list[str] = []
+    comparison: dict[str, EventComparison] = {}
+
+    @model_validator(mode="after")
+    def _square(self) -> Self:
+        for comparison in self.comparison.values():
+            for weights in comparison.networks.values():
+                _check_shape(weights, len(self.channels), len(self.channels))
+        return self
+
+
+class AlertMessage(Alert, Message):
+    """Retained while open. An empty payload follows the last message, to clear that."""
+
+    source: SourceKind = Field(description="Page nobody unless this is `live`.")
+
+
+class MomentNetwork(Graph):
+    linked: Rows = Field(description="The share of the windows in which each pair was a link.")
+
+    @model_validator(mode="after")
+    def _square_too(self) -> Self:
+        _check_shape(self.linked, len(self.channels), len(self.channels))
+        return self
+
+
+class HistoryMessage(Message):
+    """The answer to `command/history`: the whole stay so far, one moment, or one event."""
+
+    request: Name
+    at: Seconds | None = None
+    trends: dict[str, Rows] = Field(
+        {}, description="Estimator → rows of start, end, each metric's least, each one's greatest, each node's flow."
+    )
+    gaps: list[tuple[Seconds, Seconds]] = []
+    events: list[EventMessage] = []
+    alerts: list[AlertMessage] = []
+    networks: dict[str, MomentNetwork] = {}
+    eeg: Eeg | None = Field(None, description="The 10 s around `at`, where they were kept.")
+
+
+class Command(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Ack(Command):
+    """Acknowledge an alert."""
+
+    id: Name
+
+
+class MarkCommand(Command):
+    """Mark an event: now, or at `t`."""
+
+    text: str = Field("Mark", max_length=500, validation_alias=AliasChoices("text", "label"))
+    t: float | None = Field(None, ge=0)
+    duration: float = Field(0.0, ge=0, le=86_400)
+
+
+class HistoryRequest(Command):
+    """Ask for the stay so far, for the moment `at`, or for one `event`. The answer comes on `history/<id>`."""
+
+    id: Name
+    at: Seconds | None = None
+    event: Name | None = None
+
+
+@dataclass(frozen=True)
+class Topic:
+    model: type[BaseModel]
+    qos: int = 0
+    retained: bool = False
+
+
+PUBLISHED = {
+    "status": Topic(StatusMessage, 1, retained=True),
+    "info": Topic(InfoMessage, 1, retained=True),
+    "signal": Topic(SignalMessage),
+    "quality": Topic(QualityMessage),
+    "network/{id}": Topic(NetworkMessage),
+    "metrics/{id}": Topic(MetricsMessage),
+    "change/{id}": Topic(ChangeMessage),
+    "baseline/{id}": Topic(BaselineMessage),
+    "event": Topic(EventMessage, 1),
+    "alert/{id}": Topic(AlertMessage, 1, retained=True),
+    "history/{id}": Topic(HistoryMessage, 1),
+}
+COMMANDS = {"command/ack": Topic(Ack, 1), "command/mark": Topic(MarkCommand, 1), "command/history": Topic(HistoryRequest, 1)}
+
+
+def topic_of(path: str) -> Topic | None:
+    """What a monitor publishes on `ictanet/<bed>/<path>`."""
+    kind, *rest = path.split("/")
+    return PUBLISHED.get(kind + "/{id}" * len(rest))
+
+
+def parse(topic: str, payload: bytes) -> Message | None:
+    """A monitor's message; None for anything unknown, oversized, malformed or under another bed's name."""
+    _, bed, path = [*topic.split("/", 2), "", ""][:3]
+    if (known := topic_of(path)) is None or len(payload) > MAX_PAYLOAD_BYTES:
+        return None
+    try:
+        message = known.model.model_validate_json(payload)
+    except ValueError:
+        return None
+    return message if isinstance(message, Message) and message.bed == bed else None
