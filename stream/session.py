@@ -103,6 +103,8 @@ class Session:
         self._recorder.setup(self.info)
         self._publisher.send("info", self.info)
         log.info("Analysing %d channels; reference: %s.", len(setup.space.nodes), setup.space.name)
+        if not setup.settings.alerts.enabled:
+            self.route([Notice("Network-change alerts are switched off.")])
         if setup.montage.excluded:
             log.info("Left out: %s.", "; ".join(f"{label} ({why})" for label, why in setup.montage.excluded.items()))
         if self._checkpoint and self._checkpoint[0] == setup.space.nodes:

@@ -53,6 +53,29 @@ def _cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cell
 
 
 @kernel
+def _dense_cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cells: int, gains: Integers) -> Integers:
+    """The same where groups are large and symbols few: count first, and read the whole table once a group."""
+    sources = cells_of.shape[1]
+    alphabet, samples = cells // sources, orders.shape[1]
+    sums, table, whole = np.zeros((orders.shape[0], sources), np.int64), np.zeros(cells, np.uint32), np.zeros(samples + 1, np.int64)
+    for count in range(samples):
+        whole[count + 1] = whole[count] + gains[count]
+    for order in range(orders.shape[0]):
+        for position in range(samples):
+            row = cells_of[orders[order, position]]
+            for source in range(sources):
+                table[row[source]] += np.uint32(1)
+            if position + 1 == samples or group_start[position + 1] != group_start[position]:
+                for source in range(sources):
+                    total = 0
+                    for cell in range(np.uint64(source * alphabet), np.uint64((source + 1) * alphabet)):
+                        total += whole[table[cell]]
+                    sums[order, source] += total
+                table[:] = 0
+    return sums
+
+
+@kernel
 def _stable_order(codes: Integers, order: Integers) -> Integers:
     """`order`, stably sorted by its entries' codes."""
     slot = np.zeros(codes.max() + 2, np.int64)
@@ -104,7 +127,7 @@ class Sources:
     """Every channel's symbols, time-major, as cell numbers in one table."""
 
     def __init__(self, symbols: Integers, alphabet: int) -> None:
-        self.cells = alphabet * len(symbols)
+        self.alphabet, self.cells = alphabet, alphabet * len(symbols)
         self.cells_of = np.ascontiguousarray(symbols.T + alphabet * np.arange(len(symbols)), dtype=np.uint32)
 
 
@@ -128,7 +151,7 @@ class Target:
 
     def transfer(self, sources: Sources, times: Integers) -> Floats:
         """Bits from each source, (len(times), sources). Row r pairs transition i with the sources at times[r, i]."""
-        return self._bits(sources, times[:, self._by_both], times[:, self._by_past])
+        return self._bits(sources, times.take(self._by_both, axis=1), times.take(self._by_past, axis=1))
 
     def transfer_and_rotations(self, sources: Sources, offsets: Integers, rotations: int) -> Floats:
         """(1 + rotations, offsets, sources): transition i paired with the sources at i + offset, then surrogates.
@@ -141,7 +164,9 @@ class Target:
 
     def _bits(self, sources: Sources, by_both: Integers, by_past: Integers) -> Floats:
         def sums(orders: Integers, starts: Integers) -> Integers:
-            return _cell_sums(sources.cells_of, np.ascontiguousarray(orders), starts, sources.cells, self._gains)
+            dense = np.count_nonzero(starts[1:] != starts[:-1]) * sources.alphabet < len(starts)
+            count = _dense_cell_sums if dense else _cell_sums
+            return count(sources.cells_of, orders, starts, sources.cells, self._gains)
 
         joint = sums(by_both, self._both_start) - sums(by_past, self._past_start)
         return np.asarray((joint + self._uncertainty) / self._per_bit)

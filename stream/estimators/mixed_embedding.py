@@ -63,14 +63,16 @@ class Search:
     spacing: int = 1
     """Samples between lags, and between the rows that candidates are compared on."""
     corrected: bool = False
-    """Test terms of other channels against time-shifted copies, take their bias off, and work in 16 bits."""
+    """Test terms of other channels against time-shifted copies, and take their bias off."""
+    narrow: bool = False
+    """Work in 16 bits, with twice the lanes."""
 
     @classmethod
     def configured(cls, settings: Settings, _step: int) -> "Search":
         own, links = settings.pmime, settings.links
         theiler = round(THEILER_S * settings.signal.rate_hz) if links.corrected else 0
         search = cls(own.max_lag, own.horizon, own.neighbors, own.threshold, theiler, own.surrogates, links.level)
-        return replace(search, spacing=lag_spacing(settings), corrected=links.corrected)
+        return replace(search, spacing=lag_spacing(settings), corrected=links.corrected, narrow=links.corrected)
 
     def update(self, x: Signals, start: int = 0) -> Network:
         require_samples(x, (self.max_lag + self.horizon) * self.spacing + 2 * self.theiler + 4 * self.neighbors)
@@ -132,7 +134,7 @@ class _Space:
 
     def __init__(self, x: Signals, search: Search) -> None:
         # 32 bits reproduce the authors' program. There, distances that tie may differ by 2 after rounding.
-        narrow = search.corrected and x.shape[1] < np.iinfo(np.int16).max
+        narrow = search.narrow and x.shape[1] < np.iinfo(np.int16).max
         self.dtype: type[np.signedinteger[Any]] = np.int16 if narrow else np.int32
         levels = np.rint(_unit_range(x) * (np.iinfo(self.dtype).max - 1)).astype(self.dtype)
         self.rows = x.shape[1] - (search.max_lag + search.horizon - 1) * search.spacing
@@ -144,19 +146,19 @@ class _Space:
         psi = digamma(np.arange(1, self.rows + 2))
         self._rules = (search.theiler, 0 if narrow else 2, (0,) * search.neighbors, psi)
         self._every = search.spacing
-        self._shifts = circular_shifts(self.rows, SHIFTS)
+        self._shifts = (np.arange(self.rows) + circular_shifts(self.rows, SHIFTS)[:, None]) % self.rows
 
     def as_blocks(self, candidates: Integers) -> Integers:
         """(blocks, rows, lanes). Spare lanes repeat candidates, since any other filling could widen the shells."""
         lanes = VECTOR_BYTES // candidates.itemsize
-        filled = candidates[np.arange(len(candidates) + -len(candidates) % lanes).clip(max=len(candidates) - 1)]
+        filled = candidates.take(np.arange(len(candidates) + -len(candidates) % lanes), axis=0, mode="clip")
         room = np.empty(filled.size + lanes, self.dtype)  # Aligned, so that no vector straddles two cache lines.
         blocks = room[-room.ctypes.data % VECTOR_BYTES // room.itemsize :][: filled.size].reshape(-1, self.rows, lanes)
         blocks[:] = filled.reshape(-1, lanes, self.rows).transpose(0, 2, 1)
         return blocks
 
     def shifted(self, term: int) -> Integers:
-        return self.as_blocks(sliding_window_view(np.tile(self.terms[term, : self.rows], 2), self.rows)[self._shifts])
+        return self.as_blocks(self.terms[term].take(self._shifts))
 
     def scan(self, future: Integers, chosen: list[int], blocks: Integers) -> Floats:
         return scan(future, self.terms[chosen], blocks, self._every, *self._rules)

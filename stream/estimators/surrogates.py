@@ -14,8 +14,9 @@ def circular_shifts(samples: int, count: int) -> Integers:
 def exceeds(observed: Floats, surrogates: Floats, level: float) -> Flags:
     """Whether a value lies above the one-sided prediction interval of its surrogates (first axis)."""
     count = len(surrogates)
-    margin = stdtrit(count - 1, 1 - level) * np.sqrt(1 + 1 / count) * surrogates.std(axis=0, ddof=1)
-    return np.asarray(observed > surrogates.mean(axis=0) + margin + 1e-9)
+    mean = surrogates.sum(axis=0) / count
+    variance = ((surrogates - mean) ** 2).sum(axis=0) / (count - 1)
+    return np.asarray(observed > mean + stdtrit(count - 1, 1 - level) * np.sqrt(variance * (1 + 1 / count)) + 1e-9)
 
 
 def best_lag_excess(values: Floats, level: float) -> tuple[Floats, Flags]:

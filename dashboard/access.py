@@ -1,0 +1,58 @@
+"""Who may reach the dashboard: known host names, a login beyond loopback, and no commands from other sites."""
+
+import hmac
+import ipaddress
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from urllib.parse import urlsplit
+
+from flask import Request, Response
+
+from ictanet.config.broker import PREFIX, Credentials
+from ictanet.config.errors import InputError
+
+
+def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True)
+class Access:
+    names: frozenset[str]
+    any_address: bool = False
+    """A bare IP address as the host cannot come from DNS rebinding, so a server on all interfaces takes any."""
+    login: bytes | None = field(default=None, repr=False)
+
+    @classmethod
+    def for_host(cls, host: str, names: Sequence[str], credentials: Credentials) -> "Access":
+        """Further names mean a proxy in front, which reaches beyond loopback as well."""
+        address, user, password = _address(host), credentials.dashboard_username, credentials.dashboard_password
+        local = host == "localhost" or (address is not None and address.is_loopback)
+        if (names or not local) and not (user and password):
+            raise InputError(
+                f"Beyond loopback the dashboard needs a login. Set {PREFIX}DASHBOARD_USERNAME and {PREFIX}DASHBOARD_PASSWORD."
+            )
+        known = {"localhost", "127.0.0.1", "::1", host, *names, *([] if local else [socket.gethostname()])}
+        login = f"{user}:{password.get_secret_value()}".encode() if user and password else None
+        return cls(frozenset(name.lower() for name in known), bool(address and address.is_unspecified), login)
+
+    def refusal(self, request: Request) -> Response | None:
+        host = request.headers.get("Host", "")
+        try:
+            name, origin = urlsplit(f"//{host}").hostname or "", urlsplit(request.headers.get("Origin", f"//{host}")).netloc
+        except ValueError:
+            name = origin = ""
+        if name not in self.names and not (self.any_address and _address(name)):
+            return Response("Unknown host name. Start the dashboard with --server-name.\n", 403, mimetype="text/plain")
+        foreign = origin != host or request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin"
+        if request.method not in ("GET", "HEAD") and foreign:
+            return Response("Commands from other sites are refused.\n", 403, mimetype="text/plain")
+        given = request.authorization
+        offered = f"{given.username}:{given.password}".encode() if given else b""
+        if self.login and request.path != "/health" and not hmac.compare_digest(offered, self.login):
+            return Response("Log in.\n", 401, {"WWW-Authenticate": 'Basic realm="ictanet", charset="UTF-8"'})
+        return None

@@ -1,0 +1,77 @@
+// What the server cannot do: pace the polls, notice that it has itself gone, and make a sound.
+(() => {
+  const LOST_MS = 3500;
+  const GIVE_UP_MS = 6000;
+  const set = (id, props) => window.dash_clientside.set_props(id, props);
+  let askedAt = null;
+  let answeredAt = performance.now() + 5000; // Loading the page takes a moment.
+  let chosenMeanwhile = false;
+  let shown = {};
+
+  function ask() {
+    askedAt = performance.now();
+    chosenMeanwhile = false;
+    set("tick", { data: askedAt });
+  }
+
+  window.dash_clientside = {
+    ...window.dash_clientside,
+    ictanet: {
+      // One poll at a time, so that a slow client or a background tab builds no pile.
+      gate() {
+        const byTimer = window.dash_clientside.callback_context.triggered_id === "interval";
+        if (askedAt === null || performance.now() - askedAt > GIVE_UP_MS) ask();
+        else if (!byTimer) chosenMeanwhile = true;
+      },
+      answered(data, theme) {
+        document.documentElement.dataset.theme = theme;
+        if (!data) return;
+        shown = data;
+        askedAt = null;
+        answeredAt = performance.now();
+        if (chosenMeanwhile) ask();
+      },
+    },
+  };
+
+  setInterval(() => document.body.classList.toggle("lost", performance.now() - answeredAt > LOST_MS), 250);
+
+  let feedbackTimer;
+  function act(action) {
+    set("action", { data: { bed: shown.bed, ...action, at: Date.now() } });
+    clearTimeout(feedbackTimer);
+    feedbackTimer = setTimeout(() => set("feedback", { children: "" }), 5000);
+  }
+
+  function mark() {
+    act({ mark: document.getElementById("mark-text").value.trim() || "Mark" });
+    set("mark-text", { value: "" });
+  }
+
+  let audio;
+  document.addEventListener("click", ({ target }) => {
+    audio ??= new AudioContext(); // Browsers allow sound only after a click.
+    const button = target.closest("button");
+    const data = button?.dataset ?? {};
+    if (button?.id === "mark") mark();
+    else if (data.ack) act({ ack: data.ack, bed: data.bed });
+    else if (data.event) set("moment", { data: { at: Number(data.at), event: data.event, run: shown.run } });
+    else if (data.live) set("moment", { data: null });
+  });
+  document.addEventListener("keydown", ({ key, target }) => key === "Enter" && target.id === "mark-text" && mark());
+
+  let beats = 0;
+  setInterval(() => {
+    const wanted = document.querySelector("#sound input:checked");
+    document.body.classList.toggle("muted", Boolean(wanted) && !audio);
+    const urgent = document.querySelector(".alert.high.unseen");
+    const other = document.querySelector(".alert.unseen, .state.fault, body.lost");
+    if (!wanted || !audio || !(urgent || (other && beats++ % 5 === 0))) return;
+    for (const delay of urgent ? [0, 0.25, 0.5] : [0]) {
+      const tone = new OscillatorNode(audio, { frequency: urgent ? 880 : 523 });
+      tone.connect(new GainNode(audio, { gain: 0.2 })).connect(audio.destination);
+      tone.start(audio.currentTime + delay);
+      tone.stop(audio.currentTime + delay + 0.15);
+    }
+  }, 3000);
+})();

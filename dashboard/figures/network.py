@@ -1,0 +1,176 @@
+"""Networks side by side: on a head seen from above, or as matrices grouped by electrode."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from ictanet.dashboard.figures.theme import DRIVER, RECEIVER, Figure, Theme, note, packed, text
+from ictanet.stream.arrays import Flags, Floats, Matrix
+from ictanet.stream.metrics import node_metrics
+from ictanet.stream.preprocessing.labels import contact, parse_label
+
+MAX_ARROWS = 24
+Positions = Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    weights: Matrix | None
+    links: Flags | None = None
+    """What to draw. Without them, the largest weights."""
+    directed: bool = True
+    difference: bool = False
+
+    def drawn(self, largest: float) -> list[tuple[int, int]]:
+        assert self.weights is not None
+        size = np.nan_to_num(np.abs(self.weights) if self.difference else self.weights)
+        chosen = (size > 0.35 * largest if self.links is None else self.links & (size > 0)) & ~np.eye(len(size), dtype=bool)
+        pairs = np.argwhere(chosen if self.directed else np.triu(chosen))
+        return [(i, j) for i, j in pairs[np.argsort(-size[tuple(pairs.T)])[:MAX_ARROWS]]]
+
+
+def on_head(names: Sequence[str], positions: Positions) -> bool:
+    return len(names) <= 80 and sum(name not in positions for name in names) <= min(6, len(names) // 3)
+
+
+def network_figure(
+    names: Sequence[str], positions: Positions, panels: Sequence[Panel], theme: Theme, *, same_scale: bool = False
+) -> Figure:
+    figure: Figure = {"data": [], "layout": theme.layout(annotations=[], shapes=[], uirevision=f"{len(names)} {len(panels)}")}
+    figure["layout"]["margin"] = {"l": 4, "r": 4, "t": 26, "b": 4}
+    sizes = [0.0 if p.weights is None else _largest(p.weights) for p in panels]
+    for number, panel in enumerate(panels):
+        suffix, largest = str(number + 1) * bool(number), (max(sizes) if same_scale else sizes[number]) or 1.0
+        middle = (number + 0.5) / len(panels)
+        figure["layout"]["annotations"].append(note(text(panel.title, 90), middle, 1, theme.ink, 14, xanchor="center", yanchor="bottom"))
+        axes = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
+        if panel.weights is None:
+            figure["layout"]["annotations"].append(note("No window", middle, 0.5, theme.faint, xanchor="center"))
+            data, x_axis, y_axis = [], {"visible": False}, {"visible": False}
+        elif on_head(names, positions):
+            data, x_axis, y_axis = _head(names, positions, panel, largest, theme, small=len(panels) > 1 or len(names) > 24)
+        else:
+            data, x_axis, y_axis = _matrix(names, panel, largest, theme, first=not number, alone=len(panels) == 1)
+        figure["data"] += [trace | axes for trace in data]
+        domain = [number / len(panels) + 0.005, (number + 1) / len(panels) - 0.005]
+        figure["layout"][f"xaxis{suffix}"] = {**x_axis, "domain": domain, "anchor": axes["yaxis"], "constrain": "domain"}
+        figure["layout"][f"yaxis{suffix}"] = {**y_axis, "anchor": axes["xaxis"], "scaleanchor": axes["xaxis"], "constrain": "domain"}
+    return figure
+
+
+def _largest(weights: Matrix) -> float:
+    return float(np.abs(np.nan_to_num(weights))[~np.eye(len(weights), dtype=bool)].max(initial=0))
+
+
+def _line(points: Floats, colour: str, width: float, dash: str = "solid") -> Figure:
+    line = {"color": colour, "width": width, "dash": dash}
+    return {"x": packed(points[:, 0]), "y": packed(points[:, 1]), "mode": "lines", "line": line, "hoverinfo": "skip"}
+
+
+def _head(
+    names: Sequence[str], positions: Positions, panel: Panel, largest: float, theme: Theme, *, small: bool
+) -> tuple[list[Figure], Figure, Figure]:
+    assert panel.weights is not None
+    homeless = [name for name in names if name not in positions]
+    below = {name: (0.4 * (k - (len(homeless) - 1) / 2), -1.08) for k, name in enumerate(homeless)}
+    places = 1.15 * np.array([positions.get(name) or below[name] for name in names])
+    angle = np.linspace(0, 2 * np.pi, 73)
+    outline = np.vstack([1.08 * np.c_[np.sin(angle), np.cos(angle)], [[np.nan] * 2, [-0.12, 1.07], [0, 1.22], [0.12, 1.07]]])
+    data = [_line(outline, theme.faint, 1.5), *_arrows(places, panel, largest, theme)]
+    data.append({"x": [-1.1, 1.1], "y": [0.85, 0.85], "text": ["L", "R"], "mode": "text", "textfont": {"size": 17}, "hoverinfo": "skip"})
+
+    flow = node_metrics(panel.weights)["net_flow"]
+    share = np.nan_to_num(flow) / max(np.abs(np.nan_to_num(flow)).max(), largest) * panel.directed
+    roles = np.where(np.isnan(flow), 3, (share > 0.5) + 2 * (share < -0.5))
+    marker = {
+        "size": (13 if small else 18) * (1 + 0.7 * np.abs(share)),
+        "symbol": np.array(["circle", "triangle-up", "triangle-down", "x"])[roles],
+        "color": np.array([theme.grid, DRIVER, RECEIVER, theme.faint])[roles],
+        "line": {"color": theme.faint, "width": 1},
+        "opacity": 1,
+    }
+    words = np.array(["", " drives", " receives", ": no value"])[roles]
+    data.append(
+        {
+            "x": places[:, 0].tolist(),
+            "y": places[:, 1].tolist(),
+            "mode": "markers+text",
+            "marker": {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in marker.items()},
+            "text": [text(name, 12) for name in names],
+            "textposition": "top center",
+            "textfont": {"size": 10 if small else 13, "shadow": f"0 0 3px {theme.panel}, 0 0 3px {theme.panel}"},
+            "hovertext": [text(name) + word for name, word in zip(names, words, strict=True)],
+            "hoverinfo": "text",
+        }
+    )
+    reach = max(1.25, np.abs(places).max() + 0.15)
+    return data, {"visible": False, "range": [-reach, reach]}, {"visible": False, "range": [-reach + 0.1, reach]}
+
+
+def _arrows(places: Floats, panel: Panel, largest: float, theme: Theme) -> list[Figure]:
+    """One trace for each look, since a trace for each arrow is slow to draw."""
+    assert panel.weights is not None
+    looks: dict[tuple[int, bool], list[Floats]] = {}
+    for i, j in panel.drawn(largest):
+        along = (places[j] - places[i]) / max(float(np.linalg.norm(places[j] - places[i])), 1e-6)
+        aside = 0.02 * np.array([along[1], -along[0]]) * panel.directed  # So that the two ways lie apart.
+        ends = np.array([places[i] + 0.05 * along + aside, places[j] - 0.07 * along + aside, [np.nan, np.nan]])
+        looks.setdefault((int(np.ceil(3 * min(abs(panel.weights[i, j]) / largest, 1))), panel.weights[i, j] < 0), []).append(ends)
+    data = []
+    for (weight, weaker), arrows in sorted(looks.items()):
+        colour = (RECEIVER if weaker else DRIVER) if panel.difference else theme.ink if weight > 1 else theme.faint
+        trace = _line(np.vstack(arrows), colour, 1.4 * weight - 0.4, "dot" if weaker else "solid")
+        if panel.directed:
+            heads = {"symbol": "arrow", "angleref": "previous", "size": [0, 8 + 3 * weight, 0] * len(arrows), "color": colour}
+            trace |= {"mode": "lines+markers", "marker": {**heads, "opacity": 1, "line": {"width": 0}}}
+        data.append(trace)
+    return data
+
+
+def by_electrode(names: Sequence[str]) -> list[tuple[str, list[int]]]:
+    """Each electrode with its contacts in order."""
+    found = [contact(parse_label(name).electrode) or (name, 0) for name in names]
+    shafts = list(dict.fromkeys(shaft for shaft, _ in found))
+    order = sorted(range(len(names)), key=lambda k: (shafts.index(found[k][0]), found[k][1]))
+    return [(shaft, list(rows)) for shaft, rows in groupby(order, key=lambda k: found[k][0])]
+
+
+def _matrix(
+    names: Sequence[str], panel: Panel, largest: float, theme: Theme, *, first: bool, alone: bool
+) -> tuple[list[Figure], Figure, Figure]:
+    assert panel.weights is not None
+    groups = by_electrode(names)
+    order, count = [k for _, rows in groups for k in rows], len(names)
+    values = np.where(np.eye(count, dtype=bool), np.nan, panel.weights)
+    if panel.links is not None:
+        values = np.where(panel.links | np.isnan(values), values, 0.0)
+    labels = [text(names[k], 20) for k in order]
+    heat = {
+        "type": "heatmap",
+        "z": packed(values[np.ix_(order, order)]),
+        "x": labels,
+        "y": labels,
+        "zmin": -largest * panel.difference,
+        "zmax": largest,
+        "colorscale": theme.diverging if panel.difference else theme.rising,
+        "showscale": alone,
+        "colorbar": {"thickness": 10, "len": 0.7, "outlinewidth": 0},
+        "hovertemplate": "%{y} → %{x}: %{z:.3g}<extra></extra>",
+        "hoverongaps": False,
+    }
+    edges = np.cumsum([0, *(len(rows) for _, rows in groups)])
+    ticks: Figure = {"tickmode": "linear", "dtick": 1}
+    if count > 24 and len(groups) > 1:
+        ticks = {"tickvals": ((edges[1:] + edges[:-1] - 1) // 2).tolist(), "ticktext": [text(shaft, 10) for shaft, _ in groups]}
+    elif count > 24:
+        ticks = {}
+    borders = edges - 0.5 if 1 < len(groups) < count else np.array([-0.5, count - 0.5])
+    lines = np.array([point for e in borders for point in ((e, -0.5), (e, count - 0.5), (np.nan,) * 2, (-0.5, e), (count - 0.5, e), (np.nan,) * 2)])
+    axis = theme.axis(type="category", showgrid=False, tickfont={"size": 11 if alone else 9}, **ticks)
+    titles = [{"text": word, "standoff": 2} for word in (("to", "from") if panel.directed else ("", ""))]
+    x_axis = axis | {"range": [-0.5, count - 0.5], "title": titles[0], "tickangle": -90}
+    y_axis = axis | {"range": [count - 0.5, -0.5], "title": titles[1] if first else None, "showticklabels": first}
+    return [heat, _line(lines, theme.faint, 0.5)], x_axis, y_axis

@@ -1,0 +1,71 @@
+"""Colours, from Okabe and Ito's colour-blind-safe set, and what all figures share."""
+
+import base64
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats
+
+Figure = dict[str, Any]
+DRIVER, RECEIVER, HIGH, MEDIUM, MARK = "#e69f00", "#2f8fd0", "#e5392d", "#e6c700", "#cc79a7"
+
+
+@dataclass(frozen=True)
+class Theme:
+    panel: str
+    ink: str
+    faint: str
+    grid: str
+    left: str
+    right: str
+
+    @property
+    def diverging(self) -> list[tuple[float, str]]:
+        return [(0, RECEIVER), (0.5, self.panel), (1, DRIVER)]
+
+    @property
+    def rising(self) -> list[tuple[float, str]]:
+        return [(0, self.panel), (1, DRIVER)]
+
+    def layout(self, **more: Any) -> Figure:
+        return {
+            "paper_bgcolor": self.panel,
+            "plot_bgcolor": self.panel,
+            "font": {"color": self.ink, "size": 13, "family": "system-ui, sans-serif"},
+            "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+            "showlegend": False,
+            **more,
+        }
+
+    def axis(self, **more: Any) -> Figure:
+        return {"gridcolor": self.grid, "zeroline": False, "automargin": True, **more}
+
+
+DARK = Theme("#171c24", "#e8ecf1", "#9aa5b4", "#2c3442", "#8cc8f5", "#f5b99a")
+LIGHT = Theme("#ffffff", "#16202c", "#5a6675", "#dfe4ea", "#0b5394", "#9c3a00")
+
+
+def text(value: str, limit: int = 60) -> str:
+    """Plotly reads a little HTML, so users' text is escaped."""
+    return html.escape(value if len(value) <= limit else value[: limit - 1] + "…", quote=False)
+
+
+def packed(values: Floats, dtype: str = "f4") -> Figure:
+    """Plotly's typed array: a fraction of the size and time of a list."""
+    encoded = {"dtype": dtype, "bdata": base64.b64encode(np.ascontiguousarray(values, f"<{dtype}").tobytes()).decode()}
+    return encoded | ({"shape": ", ".join(map(str, values.shape))} if values.ndim > 1 else {})
+
+
+def note(content: str, x: float | str, y: float, colour: str, size: int = 13, **more: Any) -> Figure:
+    """An annotation, by default placed on the whole figure."""
+    font = {"color": colour, "size": size}
+    return {"text": content, "x": x, "y": y, "xref": "paper", "yref": "paper", "showarrow": False, "font": font, **more}
+
+
+def message_figure(content: str, theme: Theme) -> Figure:
+    hidden = {"visible": False, "fixedrange": True}
+    annotations = [note(text(content, 200), 0.5, 0.5, theme.faint, 17)]
+    return {"data": [], "layout": theme.layout(xaxis=hidden, yaxis=hidden, annotations=annotations)}

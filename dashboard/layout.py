@@ -1,0 +1,79 @@
+"""The page's fixed parts: controls, and the places that each poll fills."""
+
+from typing import Any
+
+from dash import dcc, html
+
+from ictanet.dashboard.figures.eeg import GAINS_UV
+
+POLL_MS = 1000
+CONTROLS = ("montage", "gain", "estimator", "view", "metric", "span", "theme")
+_SPANS = {"1 min": 60, "5 min": 300, "1 h": 3600, "12 h": 43_200, "Stay": 0}
+
+
+def _choice(name: str, options: dict[str, Any], value: Any) -> Any:
+    listed: Any = [{"label": label, "value": each} for label, each in options.items()]
+    return dcc.RadioItems(listed, value, id=name, inline=True, className="choice", persistence=True)
+
+
+def _menu(name: str, options: dict[str, Any], value: Any = None) -> Any:
+    listed: Any = [{"label": label, "value": each} for label, each in options.items()]
+    return dcc.Dropdown(listed, value, id=name, clearable=False, searchable=False, className="menu", maxHeight=420)
+
+
+def _graph(name: str) -> Any:
+    config: Any = {"displayModeBar": False, "doubleClick": "reset", "showTips": False}
+    blank = {"layout": {"paper_bgcolor": "rgba(0,0,0,0)", "plot_bgcolor": "rgba(0,0,0,0)", "xaxis": {"visible": False}, "yaxis": {"visible": False}}}
+    return dcc.Graph(id=name, figure=blank, config=config, responsive=True, className="graph values", style={"height": "auto"})
+
+
+def _panel(name: str, title: str, controls: list[Any], *content: Any) -> Any:
+    return html.Section([html.Div([html.H2(title), *controls], className="bar"), *content], className=f"panel {name}")
+
+
+def page() -> Any:
+    gains = {"Fitted gain": 0, **{f"{gain} µV": gain for gain in GAINS_UV}}
+    marking = [dcc.Input(id="mark-text", placeholder="What happened", maxLength=200), html.Button("Mark event", id="mark")]
+    bed = html.Main(
+        [
+            _panel(
+                "eeg",
+                "EEG",
+                [_choice("montage", {"Bipolar": "bipolar", "Average": "average", "As recorded": "recorded"}, "bipolar"), _menu("gain", gains, 0), html.Span(className="spacer"), *marking],
+                _graph("eeg"),
+            ),
+            _panel(
+                "network",
+                "Network",
+                [_menu("estimator", {}), _choice("view", {"Now": "now", "Baseline": "baseline", "Difference": "difference"}, "now")],
+                _graph("network"),
+                html.P(id="network-note", className="note"),
+            ),
+            _panel("trends", "Trend", [_menu("metric", {}), _choice("span", _SPANS, 300)], _graph("trends"), html.P(id="trend-note", className="note")),
+            html.Section([html.Div(id="comparison", className="values"), html.Div(id="events")], className="panel changes"),
+        ],
+        id="bed",
+    )
+    return html.Div(
+        [
+            dcc.Location(id="url"),
+            dcc.Interval(id="interval", interval=POLL_MS),
+            *(dcc.Store(id=name) for name in ("tick", "shown", "moment", "action")),
+            html.Div("✖ Dashboard server lost. Nothing on this page is current.", id="server-lost", role="alert"),
+            html.Header(
+                [
+                    html.Div(id="header"),
+                    html.Span(id="feedback", role="status"),
+                    dcc.Checklist({"on": "Sound"}, id="sound", className="choice", persistence=True),
+                    _choice("theme", {"Dark": "dark", "Light": "light"}, "dark"),
+                    html.A("All beds", href="/station", className="bed-only"),
+                ]
+            ),
+            html.Div(id="alerts", className="bed-only", role="alert"),
+            bed,
+            html.Main(id="station"),
+            html.Footer([html.Span(id="remarks"), html.Span("Research software, not a medical device.")]),
+        ],
+        id="page",
+        className="loading",
+    )

@@ -1,0 +1,45 @@
+"""The web server around the Dash app, with its guards and its health route."""
+
+import logging
+from typing import Any
+
+import waitress
+from flask import Response, jsonify, request
+
+from ictanet.config.broker import BrokerAddress
+from ictanet.config.errors import InputError
+from ictanet.dashboard.access import Access
+from ictanet.dashboard.app import create_app
+from ictanet.dashboard.ward import Ward
+
+MAX_REQUEST_BYTES = 2**20
+
+
+def create_server(address: BrokerAddress, access: Access, host: str, port: int, home_bed: str | None) -> Any:
+    """Listening, but not yet serving. With a `home_bed`, that is the front page instead of the station."""
+    ward = Ward(address)
+    site = create_app(ward, home_bed).server
+    site.before_request_funcs.setdefault(None, []).insert(0, lambda: access.refusal(request))
+
+    def protect(response: Response) -> Response:
+        response.headers.update({"X-Frame-Options": "DENY", "X-Content-Type-Options": "nosniff"})
+        return response
+
+    def health() -> tuple[Response, int]:
+        with ward.lock:
+            running = sum(not bed.condition(connected=ward.connected).stale for bed in ward.beds.values())
+            report = {"broker": ward.connected, "beds": len(ward.beds), "running": running, "dropped_messages": ward.dropped}
+        return jsonify(report), 200 if ward.connected else 503
+
+    site.after_request(protect)
+    site.add_url_rule("/health", view_func=health)
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    try:
+        server = waitress.create_server(
+            site, host="127.0.0.1" if host == "localhost" else host, port=port, threads=4, max_request_body_size=MAX_REQUEST_BYTES
+        )
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"Cannot listen on {host}, port {port} ({cause}). Choose another with --port or --host.") from None
+    ward.start()
+    return server
