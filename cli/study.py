@@ -1,2 +1,85 @@
-import typer
-app=typer.Typer()
+"""`ictanet study …`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from typer import Argument, Option, Typer
+
+from ictanet.cli.options import Out, PipelineOptions, grouped
+from ictanet.cli.printing import plain, progress_bar
+
+T = TypeVar("T")
+app = Typer(help="Run one paper's analysis, and write its tables and a report.", no_args_is_help=True, rich_markup_mode=None)
+
+
+@dataclass(frozen=True)
+class Study:
+    files: Annotated[list[Path], Argument(help="The recordings.")]
+    out: Out
+    events: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="An event table or a store, for each recording; by default its annotations.")
+    ] = None
+    label: Annotated[str | None, Option(metavar="TEXT", help="Which events; by default the seizures, or else all.")] = None
+
+    def run(self, analyse: Callable[..., T], write: Callable[[T, Path], None], settings: Any, **own: Any) -> None:
+        from ictanet.replay.files import check_writable
+
+        check_writable(self.out)
+        with progress_bar("Studying") as progress:
+            shared = {"events": self.events, "label": self.label, "settings": settings, "out": self.out, "progress": progress}
+            result = analyse(self.files, **shared, **own)
+        write(result, self.out / "report.html")
+        print(*map(plain, getattr(result, "notes", ())), self.out / "report.html", sep="\n")
+
+
+@app.command()
+@grouped
+def events(study: Study, pipeline: PipelineOptions) -> None:
+    """Metrics before, during and after events."""
+    from ictanet.dashboard.reports.events_study import write_report
+    from ictanet.replay.studies import study_events
+
+    study.run(study_events, write_report, pipeline.settings())
+
+
+@app.command()
+@grouped
+def sources(
+    study: Study,
+    pipeline: PipelineOptions,
+    conditions: Annotated[str, Option(metavar="A,B", help="Two of base, pre, during, post; or two event labels.")] = "pre,post",
+    share: Annotated[float, Option(help="How much of the conditions' difference the sources must carry.")] = 0.9,
+) -> None:
+    """Unmix sources, and measure the flow between them."""
+    from ictanet.config.loading import parse_names
+    from ictanet.dashboard.reports.sources_study import write_report
+    from ictanet.replay.studies import study_sources
+
+    study.run(study_sources, write_report, pipeline.settings("kotiuchyi"), conditions=parse_names(conditions), share=share)
+
+
+@app.command()
+@grouped
+def ddcg(
+    study: Study,
+    pipeline: PipelineOptions,
+    permutations: Annotated[int, Option(min=1, max=10**8, metavar="N")] = 1_000_000,
+    level: Annotated[float, Option(min=1e-6, max=0.5, metavar="P", help="The family-wise error in each band.")] = 0.05,
+) -> None:
+    """Find the contacts that lead during discharges."""
+    from ictanet.dashboard.reports.zone_studies import write_ddcg_report
+    from ictanet.replay.studies import study_ddcg
+
+    study.run(study_ddcg, write_ddcg_report, pipeline.settings("amini"), permutations=permutations, level=level)
+
+
+@app.command()
+@grouped
+def zone(study: Study, pipeline: PipelineOptions) -> None:
+    """Rank the contacts and clusters that drive, by transfer entropy."""
+    from ictanet.dashboard.reports.zone_studies import write_zone_report
+    from ictanet.replay.studies import study_zone
+
+    study.run(study_zone, write_zone_report, pipeline.settings("kale"))

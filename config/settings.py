@@ -34,7 +34,7 @@ class Channels(Section):
 
 
 class Signal(Section):
-    low_hz: float = Field(1.0, ge=0.01)
+    low_hz: float = Field(1.0, ge=0.01, le=20)
     high_hz: float = 45.0
     mains_hz: Annotated[tuple[Annotated[float, Field(gt=1)], ...], Listed] = (50.0, 60.0)
     rate_hz: float = Field(200.0, ge=50, le=2048)

@@ -20,9 +20,11 @@ from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.statistics import RunningMean
+from ictanet.stream.estimators.table import METHODS
 from ictanet.stream.inputs.items import Mark, Notice
 from ictanet.stream.jobs import Result, metric_names
 from ictanet.stream.outputs.payloads import describe
+from ictanet.stream.outputs.trend import merge_rows, trend_row
 from ictanet.stream.pipeline import Break, Pipeline, Setup
 from ictanet.stream.preprocessing.blocks import BLOCK_S, Block
 from ictanet.stream.preprocessing.quality import GOOD
@@ -30,6 +32,7 @@ from ictanet.stream.preprocessing.quality import GOOD
 Progress = Callable[[float], None]
 """Is told the share that is done."""
 KEPT_COMPARISONS = 50
+TREND_ROWS = 2000
 
 
 @dataclass
@@ -47,6 +50,8 @@ class Analysis:
     """Estimator → `t` and each metric."""
     networks: dict[str, Any] = field(default_factory=dict)
     """The arrays of networks.npz, if they were asked for."""
+    trends: dict[str, Floats] = field(default_factory=dict)
+    """Estimator → rows as in the `history` message, at most about 2000."""
     mean_networks: dict[str, Floats] = field(default_factory=dict)
     alerts: list[Alert] = field(default_factory=list)
     marks: list[Mark] = field(default_factory=list)
@@ -106,7 +111,7 @@ def run_analysis(
     check_length(playlist, setup)
     info = describe(setup)
     analysis = Analysis(info["channels"], info["excluded"], playlist.duration_s, info, playlist.start_s, marks=playlist.marks)
-    series = {track.estimator: _Series(networks=networks) for track in setup.tracks}
+    series = {track.estimator: _Series(playlist.duration_s, networks=networks) for track in setup.tracks}
     alerts: dict[str, Alert] = {}
     faults = _Faults(analysis.bad_signal)
     for output in run_pipeline(Pipeline(settings), playlist):
@@ -135,7 +140,10 @@ def run_analysis(
 class _Series:
     """One estimator's results. Networks wait on disk, since a day's would fill the memory."""
 
-    def __init__(self, *, networks: bool) -> None:
+    def __init__(self, duration_s: float, *, networks: bool) -> None:
+        self._bucket_s = duration_s / TREND_ROWS
+        self._trend: list[Floats] = []
+        self._unmerged: list[Floats] = []
         self._values, self._mean, self._failures = array("d"), RunningMean(), 0
         self._reasons: Counter[str] = Counter()
         self._files: list[IO[bytes]] = [tempfile.TemporaryFile() for _ in range(2 * networks)]  # noqa: SIM115
@@ -143,16 +151,25 @@ class _Series:
     def add(self, result: Result) -> None:
         self._values.extend([result.t, *result.values])
         self._mean.add(result.network.weights)
+        self._unmerged.append(trend_row(result.t, result.values, result.nodes, directed=METHODS[result.estimator].directed))
+        if result.t - self._unmerged[0][0] >= self._bucket_s:
+            self._merge(len(result.metrics))
         self._failures += result.failed
         if result.network.reason:
             self._reasons[result.network.reason] += 1
         for file, matrix in zip(self._files, (result.network.weights, result.network.links), strict=False):
             file.write(matrix.tobytes())
 
+    def _merge(self, metrics: int) -> None:
+        self._trend += list(merge_rows(merge_rows(np.array(self._unmerged), metrics, 10.0, mean_flow=True), metrics, 1e12))
+        self._unmerged = []
+
     def put_into(self, analysis: Analysis, name: str, window_s: float) -> None:
         columns, nodes = ("t", *metric_names(name)), len(analysis.channels)
         table = np.array(self._values).reshape(-1, len(columns))
         analysis.metrics[name] = dict(zip(columns, table.T, strict=True))
+        self._merge(len(columns) - 1)
+        analysis.trends[name] = np.array(self._trend)
         analysis.mean_networks[name] = np.broadcast_to(self._mean.mean, (nodes, nodes))
         if self._reasons:
             analysis.reasons[name] = dict(self._reasons.most_common(20))

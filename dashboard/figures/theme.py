@@ -2,6 +2,7 @@
 
 import base64
 import html
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -69,3 +70,12 @@ def message_figure(content: str, theme: Theme) -> Figure:
     hidden = {"visible": False, "fixedrange": True}
     annotations = [note(text(content, 200), 0.5, 0.5, theme.faint, 17)]
     return {"data": [], "layout": theme.layout(xaxis=hidden, yaxis=hidden, annotations=annotations)}
+
+
+def grid_figure(values: Floats, rows: Sequence[str], columns: Sequence[str], theme: Theme) -> Figure:
+    """A heat map of signed values."""
+    largest = float(np.abs(np.nan_to_num(values)).max()) or 1.0
+    labels = {"x": [text(name) for name in columns], "y": [text(name) for name in rows]}
+    heat = {"type": "heatmap", "z": packed(values), **labels, "zmin": -largest, "zmax": largest, "colorscale": theme.diverging}
+    axis = theme.axis(type="category", showgrid=False)
+    return {"data": [heat], "layout": theme.layout(xaxis=axis, yaxis=axis | {"autorange": "reversed"})}

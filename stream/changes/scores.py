@@ -1,6 +1,6 @@
 """The alert model: two scores from each channel's distance to its baseline.
 
-`python -m benchmarks.validate alerts` chooses the constants of `Model`, and scores them with each patient left out.
+`python -m benchmarks.validate alerts` chooses the seizure score's constants, leaving out each patient in turn.
 """
 
 from dataclasses import dataclass
@@ -12,17 +12,19 @@ from ictanet.stream.arrays import Floats, Signals
 from ictanet.stream.changes.statistics import known_median
 
 SIGNAL_MEASURES = ("size", "rhythm", "fast")
+FEWEST = 3
+"""Loose electrodes come in ones and twos."""
 
 
 @dataclass(frozen=True)
 class Model:
     network_spreads: float = 3.0
     """How far a node's flow must move for a medium alert."""
-    channels: int = 3
-    """How many channels must look seizure-like. Loose electrodes come in ones and twos."""
-    rhythm_weight: float = 6.0
+    channels: int = 5
+    """How many channels must look seizure-like; or `FEWEST`, twice as strongly."""
+    rhythm_weight: float = 12.0
     network_weight: float = 0.2
-    threshold: float = 0.9
+    threshold: float = 0.85
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,8 @@ class Deviation:
     def seizure_score(self, model: Model) -> float:
         """1 at the threshold of a high alert."""
         ranked = np.sort(self.seizure_likeness(model))[::-1]
-        shared = ranked[min(model.channels, len(ranked) // 2 + 1) - 1]
+        many, few = (ranked[min(count, len(ranked) // 2 + 1) - 1] for count in (model.channels, FEWEST))
+        shared = max(many, few / 2)
         return float(shared + model.network_weight * min(self.network_score(model), 1.0)) / model.threshold
 
 

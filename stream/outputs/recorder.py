@@ -54,6 +54,7 @@ class Recorder:
         self._thread = ThreadPoolExecutor(1, thread_name_prefix="store")
         self._writing: asyncio.Future[None] | None = None
         self._expired_at = -np.inf
+        self._epoch = time.time() - time.monotonic()  # So that a wall clock that jumps ahead expires nothing.
         self._lock = FileLock(path.with_name(path.name + ".lock"), thread_local=False)
         self._database: sqlite3.Connection | None = None
         try:
@@ -200,7 +201,7 @@ class Recorder:
     def _expire(self, database: sqlite3.Connection) -> None:
         """A little at a time. Age counts back from the stay's last write; this stay's own clock is its signal."""
         for stay in stays(database):
-            idle_s = 0.0 if stay.run == self._run else max(time.time() - stay.updated, 0.0)
+            idle_s = 0.0 if stay.run == self._run else max(self._epoch + time.monotonic() - stay.updated, 0.0)
             if (before := stay.t + idle_s - self._retention_s) <= 0:
                 continue
             whole, removed = idle_s > self._retention_s, 0

@@ -11,8 +11,11 @@ NOTCH_Q = 20.0
 
 class BandPass:
     def __init__(self, settings: Signal, rate_hz: float) -> None:
-        self.high_hz = min(settings.high_hz, 0.45 * rate_hz)
-        sections = [signal.butter(4, (settings.low_hz, self.high_hz), "bandpass", fs=rate_hz, output="sos")]
+        self.high_hz = min(settings.high_hz, rate_hz / 2)
+        if self.high_hz < 0.49 * rate_hz:
+            sections = [signal.butter(4, (settings.low_hz, self.high_hz), "bandpass", fs=rate_hz, output="sos")]
+        else:  # The source has nothing above the band.
+            sections = [signal.butter(4, settings.low_hz, "highpass", fs=rate_hz, output="sos")]
         for mains_hz in settings.mains_hz:
             if mains_hz < 0.49 * rate_hz:
                 sections.append(np.hstack(signal.iirnotch(mains_hz, NOTCH_Q, fs=rate_hz)))
