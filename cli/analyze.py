@@ -20,7 +20,9 @@ def analyze(
     report: Annotated[bool, Option("--report", help="Also write report.html.")] = False,
     join: Annotated[bool, Option("--join", help="The files are one stay: analyse them as one run.")] = False,
     force: Annotated[bool, Option("--force", help="Analyse again what is already done.")] = False,
-    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler to spread the files over.")] = None,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to spread the files over.")
+    ] = None,
 ) -> None:
     """Run recordings through the pipeline at full speed, and write the results."""
     from ictanet.replay.archive import Options, plan_tasks, read_run, run_task, write_summary
@@ -30,7 +32,9 @@ def analyze(
 
     writer = None
     if report:
-        from ictanet.dashboard.reports.recording import write_report as writer
+        from ictanet.dashboard.reports.recording import write_report
+
+        writer = write_report
     options = Options(pipeline.settings(), excerpt.start, excerpt.stop, excerpt.stream, networks, writer)
     check_writable(out)
     tasks = plan_tasks(paths, out, options, join=join)
@@ -70,5 +74,9 @@ def _remarks(run: dict[str, Any]) -> list[str]:
         "Bad signal at times": list(bad),
         "Gaps": [f"{start:g}–{end:g} s" for start, end in run["gaps"]],
     }
-    shown = [f"{title}: {'; '.join(found[:8])}{'; more in run.json' * (len(found) > 8)}." for title, found in lists.items() if found]
+    shown = [
+        f"{title}: {'; '.join(found[:8])}{'; more in run.json' * (len(found) > 8)}."
+        for title, found in lists.items()
+        if found
+    ]
     return [*shown, *(f"Warning: {notice}" for notice in run["notices"])]

@@ -11,7 +11,9 @@ def dashboard(
     broker: Broker = USUAL_BROKER,
     credentials: CredentialsFile = None,
     port: Port = 8050,
-    host: Annotated[str, Option(metavar="ADDRESS", help="Where to listen. Beyond loopback it needs a login.")] = "127.0.0.1",
+    host: Annotated[
+        str, Option(metavar="ADDRESS", help="Where to listen. Beyond loopback it needs a login.")
+    ] = "127.0.0.1",
     names: Annotated[
         list[str] | None, Option("--server-name", metavar="NAME", help="A name that browsers reach it by; repeatable.")
     ] = None,
@@ -34,9 +36,10 @@ def dashboard(
 
     secrets = load_credentials(credentials)
     address, access = parse_broker(broker, secrets), Access.for_host(host, names or [], secrets)
-    server = create_server(address, access, host, port, attached)
     if not attached:
         asyncio.run(check_broker(address, 5))
+    server = create_server(address, access, host, port, attached)
+    if not attached:
         print(f"Dashboard: http://{f'[{host}]' if ':' in host else host}:{server.effective_port}/", flush=True)
     with suppress(KeyboardInterrupt):
         server.run()

@@ -13,7 +13,9 @@ from ictanet.config.errors import InputError
 def export(
     store: Annotated[Path | None, Argument(help="A store; by default that of --bed.")] = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder to write into.")] = None,
-    formats: Annotated[str, Option("--format", metavar="A,B", help="Of csv, events, szcore, edf.")] = "csv,events,szcore,edf",
+    formats: Annotated[
+        str, Option("--format", metavar="A,B", help="Of csv, events, szcore, edf.")
+    ] = "csv,events,szcore,edf",
     bed: Annotated[str, Option(metavar="NAME", help="The bed whose store is in your data folder.")] = "bed-1",
     stay: Annotated[str | None, Option(metavar="RUN", help="Which stay; by default the latest.")] = None,
     listing: Annotated[bool, Option("--list", help="List the stays instead.")] = False,
@@ -30,7 +32,13 @@ def export(
     with open_store(store or default_store(bed)) as database:
         if listing:
             rows = [
-                (each.run, each.bed, each.source, f"{datetime.fromtimestamp(each.started, UTC):%Y-%m-%d %H:%M}", f"{each.t / 3600:.2f}")
+                (
+                    each.run,
+                    each.bed,
+                    each.source,
+                    f"{datetime.fromtimestamp(each.started, UTC):%Y-%m-%d %H:%M}",
+                    f"{each.t / 3600:.2f}",
+                )
                 for each in stays(database)
             ]
             print_table(("run", "bed", "source", "began (UTC)", "hours"), rows)
@@ -39,4 +47,5 @@ def export(
             raise InputError("There is nowhere to write. Give a folder with --out.")
         chosen, reader = choose_stay(database, stay)
         for name in parse_names(formats):
-            print(*FORMATS[name](chosen, reader, out) or ["No EEG was kept: it is kept around events only."], sep="\n")
+            written = "\n".join(map(str, FORMATS[name](chosen, reader, out)))
+            print(written or "No EEG was kept: it is kept around events only.")

@@ -25,7 +25,9 @@ class PipelineOptions:
         str | None, Option(metavar="NAME", help="scalp, intracranial, lehnertz, koutlis, kotiuchyi, kale or amini.")
     ] = None
     config: Annotated[Path | None, Option(metavar="FILE", help="A TOML file of settings.")] = None
-    assignments: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; repeatable.")] = None
+    assignments: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; repeatable.")] = (
+        None
+    )
     estimators: Annotated[str | None, Option(metavar="A,B", help="Of ste, gamma, te, infodyn, pmime, rcgci.")] = None
     channels: Annotated[str | None, Option(metavar="A,B", help="Use exactly these channels; or @FILE.")] = None
     reference: Annotated[str | None, Option(metavar="NAME", help="average, none, bipolar or rest.")] = None
@@ -69,7 +71,7 @@ class Excerpt:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Lets a command take the dataclasses above; typer sees their fields."""
     own = inspect.signature(command).parameters
-    groups = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
+    groups: dict[str, Any] = {name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)}
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @wraps(command)

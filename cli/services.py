@@ -64,7 +64,9 @@ def run_monitor(source: Source, settings: Settings, options: ServiceOptions, def
         raise InputError(f"Port {options.port} is in use. Choose another with --port, or pass --no-dashboard.")
     with ExitStack() as stack:
         outside = _outside_broker(options, bed, live=source.kind == "live")
-        recorder = stack.enter_context(closing(Recorder(options.store or default_store(bed), settings.store.retention_days)))
+        recorder = stack.enter_context(
+            closing(Recorder(options.store or default_store(bed), settings.store.retention_days))
+        )
         address = outside or stack.enter_context(embedded_broker(options.broker_port))
         print(f"Broker:    {address}  (topics ictanet/{bed}/#)\nStore:     {recorder.path}", flush=True)
 

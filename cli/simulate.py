@@ -23,7 +23,8 @@ def simulate(
     from ictanet.replay.simulators.patient import Patient
     from ictanet.replay.simulators.simulation import write_simulation
 
-    random, about = np.random.default_rng(seed), {"system": system, "seed": seed}
+    random = np.random.default_rng(seed)
+    about: dict[str, object] = {"system": system, "seed": seed}
     path = out / f"{system}.edf" if out.is_dir() or not out.suffix else out
     if path.suffix.casefold() != ".edf":
         raise InputError(f"{out} would be an EDF file. End its name in .edf.")
@@ -34,5 +35,6 @@ def simulate(
     elif system == "depth":
         simulation = depth.depth_recording(4, max(round(seconds / depth.PERIOD_S) - 1, 1), [2, 20], random)
     else:
-        simulation, about["network"] = koutlis.coupled_system(system, network, nodes, seconds * koutlis.RATE_HZ, random), network
+        simulation = koutlis.coupled_system(system, network, nodes, seconds * koutlis.RATE_HZ, random)
+        about["network"] = network
     print(path, write_simulation(simulation, path, about), sep="\n")

@@ -7,7 +7,14 @@ def streams() -> None:
     from ictanet.stream.inputs.lsl import WHAT_TO_CHECK, find_streams
 
     rows = [
-        (s.name(), s.type(), s.channel_count(), f"{s.nominal_srate():g}" if s.nominal_srate() else "irregular", s.source_id(), s.hostname())
+        (
+            s.name(),
+            s.type(),
+            s.channel_count(),
+            f"{s.nominal_srate():g}" if s.nominal_srate() else "irregular",
+            s.source_id(),
+            s.hostname(),
+        )
         for s in find_streams(2.0)
     ]
     if rows:

@@ -11,7 +11,9 @@ from ictanet.cli.options import Out, PipelineOptions, grouped
 from ictanet.cli.printing import plain, progress_bar
 
 T = TypeVar("T")
-app = Typer(help="Run one paper's analysis, and write its tables and a report.", no_args_is_help=True, rich_markup_mode=None)
+app = Typer(
+    help="Run one paper's analysis, and write its tables and a report.", no_args_is_help=True, rich_markup_mode=None
+)
 
 
 @dataclass(frozen=True)
@@ -19,16 +21,25 @@ class Study:
     files: Annotated[list[Path], Argument(help="The recordings.")]
     out: Out
     events: Annotated[
-        list[Path] | None, Option(metavar="FILE", help="An event table or a store, for each recording; by default its annotations.")
+        list[Path] | None,
+        Option(metavar="FILE", help="An event table or a store, for each recording; by default its annotations."),
     ] = None
-    label: Annotated[str | None, Option(metavar="TEXT", help="Which events; by default the seizures, or else all.")] = None
+    label: Annotated[str | None, Option(metavar="TEXT", help="Which events; by default the seizures, or else all.")] = (
+        None
+    )
 
     def run(self, analyse: Callable[..., T], write: Callable[[T, Path], None], settings: Any, **own: Any) -> None:
         from ictanet.replay.files import check_writable
 
         check_writable(self.out)
         with progress_bar("Studying") as progress:
-            shared = {"events": self.events, "label": self.label, "settings": settings, "out": self.out, "progress": progress}
+            shared = {
+                "events": self.events,
+                "label": self.label,
+                "settings": settings,
+                "out": self.out,
+                "progress": progress,
+            }
             result = analyse(self.files, **shared, **own)
         write(result, self.out / "report.html")
         print(*map(plain, getattr(result, "notes", ())), self.out / "report.html", sep="\n")
@@ -49,7 +60,9 @@ def events(study: Study, pipeline: PipelineOptions) -> None:
 def sources(
     study: Study,
     pipeline: PipelineOptions,
-    conditions: Annotated[str, Option(metavar="A,B", help="Two of base, pre, during, post; or two event labels.")] = "pre,post",
+    conditions: Annotated[
+        str, Option(metavar="A,B", help="Two of base, pre, during, post; or two event labels.")
+    ] = "pre,post",
     share: Annotated[float, Option(help="How much of the conditions' difference the sources must carry.")] = 0.9,
 ) -> None:
     """Unmix sources, and measure the flow between them."""
@@ -57,7 +70,9 @@ def sources(
     from ictanet.dashboard.reports.sources_study import write_report
     from ictanet.replay.studies import study_sources
 
-    study.run(study_sources, write_report, pipeline.settings("kotiuchyi"), conditions=parse_names(conditions), share=share)
+    study.run(
+        study_sources, write_report, pipeline.settings("kotiuchyi"), conditions=parse_names(conditions), share=share
+    )
 
 
 @app.command()

@@ -35,7 +35,11 @@ def load_credentials(path: Path | None = None) -> Credentials:
     known = [PREFIX + name.upper() for name in Credentials.model_fields]
     for name in lines:
         if name.upper() not in known:  # A stray line may be a password, so only a likely name is repeated.
-            hint = f"'{name}'. {suggestion(name, known)}" if name.upper().startswith(PREFIX) else f"line. Use {PREFIX}…=VALUE."
+            hint = (
+                f"'{name}'. {suggestion(name, known)}"
+                if name.upper().startswith(PREFIX)
+                else f"line. Use {PREFIX}…=VALUE."
+            )
             raise InputError(f"{path} has an unknown {hint}")
     return Credentials(**{name[len(PREFIX) :].lower(): value for name, value in lines.items() if value})  # type: ignore[arg-type]
 
@@ -73,12 +77,16 @@ def _tls(credentials: Credentials) -> ssl.SSLContext:
         if credentials.mqtt_cert_file:
             context.load_cert_chain(credentials.mqtt_cert_file, credentials.mqtt_key_file, password="")
     except OSError as error:
-        raise InputError(f"Cannot load the TLS files ({error.strerror}). Check {PREFIX}MQTT_CA_FILE, _CERT_FILE and _KEY_FILE.") from None
+        raise InputError(
+            f"Cannot load the TLS files ({error.strerror}). Check {PREFIX}MQTT_CA_FILE, _CERT_FILE and _KEY_FILE."
+        ) from None
     return context
 
 
 def check_bed_name(bed: str) -> str:
     """A bed's name is part of topics and of a file name, so it is kept to what is plain in both."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_.-]{0,63}", bed) or ".." in bed:
-        raise InputError(f"{bed!r} cannot be a bed's name. Use up to 64 letters, digits, '-', '_' and '.', as in bed-1.")
+        raise InputError(
+            f"{bed!r} cannot be a bed's name. Use up to 64 letters, digits, '-', '_' and '.', as in bed-1."
+        )
     return bed

@@ -34,7 +34,8 @@ class Access:
         local = host == "localhost" or (address is not None and address.is_loopback)
         if (names or not local) and not (user and password):
             raise InputError(
-                f"Beyond loopback the dashboard needs a login. Set {PREFIX}DASHBOARD_USERNAME and {PREFIX}DASHBOARD_PASSWORD."
+                f"Beyond loopback the dashboard needs a login. Set {PREFIX}DASHBOARD_USERNAME and"
+                f" {PREFIX}DASHBOARD_PASSWORD."
             )
         known = {"localhost", "127.0.0.1", "::1", host, *names, *([] if local else [socket.gethostname()])}
         login = f"{user}:{password.get_secret_value()}".encode() if user and password else None
@@ -43,7 +44,10 @@ class Access:
     def refusal(self, request: Request) -> Response | None:
         host = request.headers.get("Host", "")
         try:
-            name, origin = urlsplit(f"//{host}").hostname or "", urlsplit(request.headers.get("Origin", f"//{host}")).netloc
+            name, origin = (
+                urlsplit(f"//{host}").hostname or "",
+                urlsplit(request.headers.get("Origin", f"//{host}")).netloc,
+            )
         except ValueError:
             name = origin = ""
         if name not in self.names and not (self.any_address and _address(name)):

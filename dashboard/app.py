@@ -21,7 +21,10 @@ from ictanet.stream.outputs.messages import Ack, MarkCommand
 TREND_EVERY_S = 2.0
 PARTS = (
     *("page.className", "eeg.figure", "network.figure", "trends.figure"),
-    *(f"{name}.children" for name in ("header", "alerts", "station", "remarks", "comparison", "events", "network-note", "trend-note")),
+    *(
+        f"{name}.children"
+        for name in ("header", "alerts", "station", "remarks", "comparison", "events", "network-note", "trend-note")
+    ),
     *(f"{name}.{what}" for name in ("estimator", "metric") for what in ("options", "value")),
 )
 
@@ -45,8 +48,18 @@ def poll(ward: Ward, name: str | None, chosen: dict[str, Any], moment: dict[str,
     """For the bed `name`, or else the station."""
     update, theme = Update(shown), LIGHT if chosen["theme"] == "light" else DARK
     bed = ward.beds.get(name or "")
-    waiting = Condition("No such bed yet", "No monitor has reported under this name.") if name else Condition("Connected", "", "ok")
-    condition = bed.condition(connected=ward.connected) if bed else waiting if ward.connected else Condition("Broker lost", "Nothing here is current.")
+    waiting = (
+        Condition("No such bed yet", "No monitor has reported under this name.")
+        if name
+        else Condition("Connected", "", "ok")
+    )
+    condition = (
+        bed.condition(connected=ward.connected)
+        if bed
+        else waiting
+        if ward.connected
+        else Condition("Broker lost", "Nothing here is current.")
+    )
     moment = moment if bed and moment.get("run") == bed.run else {}
     grey = condition.stale and not (moment and condition.level == "done")
     update.set("page.className", f"{'show-bed' if name else 'show-station'} {'stale' * grey}")
@@ -55,7 +68,11 @@ def poll(ward: Ward, name: str | None, chosen: dict[str, Any], moment: dict[str,
     remarks = " ".join([*(banners.remarks(bed) if bed else []), *dropped])
     update.set("remarks.children", html.Span(remarks, title=remarks))
     if bed is None:
-        title = [html.H1(name or "Central station"), banners.state_badge(condition), html.Span(condition.detail, className="detail")]
+        title = [
+            html.H1(name or "Central station"),
+            banners.state_badge(condition),
+            html.Span(condition.detail, className="detail"),
+        ]
         update.set("header.children", title)
         if name is None:
             update.set("station.children", station.tiles(ward.beds.values(), theme, connected=ward.connected))
@@ -93,13 +110,18 @@ def _draw_panels(update: Update, ward: Ward, bed: Bed, chosen: dict[str, Any]) -
     update.set("trend-note.children", view.trend_note())
 
 
-def create_app(ward: Ward, home_bed: str | None) -> Dash:
-    app = Dash(__name__, title="ictanet", update_title="", assets_folder=str(Path(__file__).with_name("assets")))
+def create_app(ward: Ward, home_bed: str | None) -> Any:
+    app: Any = Dash(__name__, title="ictanet", update_title="", assets_folder=str(Path(__file__).with_name("assets")))
     app.layout = page()
     controls = [(name, "value") for name in CONTROLS]
     app.clientside_callback(
         ClientsideFunction("ictanet", "gate"),
-        [Input("interval", "n_intervals"), Input("moment", "data"), Input("url", "href"), *(Input(*each) for each in controls)],
+        [
+            Input("interval", "n_intervals"),
+            Input("moment", "data"),
+            Input("url", "href"),
+            *(Input(*each) for each in controls),
+        ],
     )
     app.clientside_callback(ClientsideFunction("ictanet", "answered"), Input("shown", "data"), State("theme", "value"))
 
@@ -115,7 +137,9 @@ def create_app(ward: Ward, home_bed: str | None) -> Dash:
 
     def act(action: dict[str, Any]) -> str:
         try:
-            path, command = ("ack", Ack(id=action["ack"])) if "ack" in action else ("mark", MarkCommand(text=action["mark"]))
+            path, command = (
+                ("ack", Ack(id=action["ack"])) if "ack" in action else ("mark", MarkCommand(text=action["mark"]))
+            )
             bed = ward.beds[action["bed"]]
         except (KeyError, ValueError, TypeError):
             return "Not sent: that is no command for a known bed."
@@ -124,8 +148,12 @@ def create_app(ward: Ward, home_bed: str | None) -> Dash:
         return "Sent; it shows once the monitor confirms." if ward.command(bed.name, path, command) else "Not sent."
 
     states = [State("url", "pathname"), State("url", "search"), State("moment", "data"), State("shown", "data")]
-    outputs = [Output("shown", "data"), *(Output(*part.split(".")) for part in PARTS)]
-    app.callback(outputs, Input("tick", "data"), [*states, *(State(*each) for each in controls)], prevent_initial_call=True)(fill)
-    app.callback(Output("moment", "data"), Input("trends", "clickData"), State("shown", "data"), prevent_initial_call=True)(review)
+    outputs = [Output("shown", "data"), *(Output(part.split(".")[0], part.split(".")[1]) for part in PARTS)]
+    app.callback(
+        outputs, Input("tick", "data"), [*states, *(State(*each) for each in controls)], prevent_initial_call=True
+    )(fill)
+    app.callback(
+        Output("moment", "data"), Input("trends", "clickData"), State("shown", "data"), prevent_initial_call=True
+    )(review)
     app.callback(Output("feedback", "children"), Input("action", "data"), prevent_initial_call=True)(act)
     return app

@@ -35,7 +35,11 @@ def source_badge(bed: Bed) -> Any:
 
 def quality(bed: Bed) -> str:
     good = sum(state == "good" for state in bed.states.values())
-    return f"{'⚠ ' * (good < len(bed.states))}{good} of {len(bed.states)} channels good" if bed.states else "Quality unknown"
+    return (
+        f"{'⚠ ' * (good < len(bed.states))}{good} of {len(bed.states)} channels good"
+        if bed.states
+        else "Quality unknown"
+    )
 
 
 def header(bed: Bed, condition: Condition) -> list[Any]:
@@ -61,15 +65,24 @@ def alert_banner(bed: Bed, alert: AlertMessage, *, brief: bool = False) -> Any:
     return html.Div(
         [
             html.Strong(_BADGES[level]),
-            html.Span([alert.summary, html.Small(when if brief or not moved else f"{when} · {moved}")], className="summary"),
-            html.Span("✓ Acknowledged") if alert.acknowledged else button("Acknowledge", "ack", ack=alert.id, bed=bed.name),
+            html.Span(
+                [alert.summary, html.Small(when if brief or not moved else f"{when} · {moved}")], className="summary"
+            ),
+            html.Span("✓ Acknowledged")
+            if alert.acknowledged
+            else button("Acknowledge", "ack", ack=alert.id, bed=bed.name),
         ],
         className=f"alert {level} {'seen' if alert.acknowledged else 'unseen'}",
     )
 
 
 def _measure(measure: str) -> str:
-    words = {"amplitude_uv": "Size (µV) at", "rhythmicity": "Rhythm at", "out_strength": "Flow out of", "in_strength": "Flow into"}
+    words = {
+        "amplitude_uv": "Size (µV) at",
+        "rhythmicity": "Rhythm at",
+        "out_strength": "Flow out of",
+        "in_strength": "Flow into",
+    }
     estimator, _, name = measure.partition(".")
     return f"{estimator.upper()}: " * (estimator != "signal") + words.get(name, metric_title(name))
 

@@ -112,7 +112,9 @@ class Bed:
     def _take_info(self, info: m.InfoMessage) -> None:
         shape = ("channels", "recorded", "estimators", "rate")
         if self.info is None or any(getattr(info, field) != getattr(self.info, field) for field in shape):
-            self.trends = {name: Trend(len(about.metrics), len(info.channels)) for name, about in info.estimators.items()}
+            self.trends = {
+                name: Trend(len(about.metrics), len(info.channels)) for name, about in info.estimators.items()
+            }
             for kept in (self.eeg, self.networks, self.changes, self.baselines, self.states):
                 kept.clear()
             self.has_history = False
@@ -122,8 +124,12 @@ class Bed:
         if isinstance(message, m.SignalMessage) and message.channels == info.recorded:
             self.eeg.append((message.t, np.array(message.samples, np.float64)))
             self.t, self._signal_at = max(self.t, message.t), time.monotonic()
-            if self.usual_uv is None and len(self.eeg) >= 6:  # Settled once: a gain that followed a seizure would hide it.
-                self.usual_uv = float(np.median(np.nan_to_num(np.hstack([block for _, block in self.eeg])).std(axis=1))) or None
+            if (
+                self.usual_uv is None and len(self.eeg) >= 6
+            ):  # Settled once: a gain that followed a seizure would hide it.
+                self.usual_uv = (
+                    float(np.median(np.nan_to_num(np.hstack([block for _, block in self.eeg])).std(axis=1))) or None
+                )
         elif isinstance(message, m.QualityMessage):
             self.states = message.states
         elif isinstance(message, m.HistoryMessage):
@@ -157,7 +163,9 @@ class Bed:
 
     def standing_alerts(self) -> list[m.AlertMessage]:
         """The open ones, and high ones that nobody has seen yet; the most urgent first."""
-        standing = [a for a in self.alerts.values() if a.state != "ended" or (a.priority == "high" and not a.acknowledged)]
+        standing = [
+            a for a in self.alerts.values() if a.state != "ended" or (a.priority == "high" and not a.acknowledged)
+        ]
         return sorted(standing, key=lambda a: (a.acknowledged, a.priority != "high", a.kind == "technical", -a.onset))
 
     @property

@@ -67,13 +67,18 @@ class BedView:
         if self._event and name in self._event.comparison:
             means = self._event.comparison[name].networks
             titles = dict(zip(PERIODS, ("Before", "During", "After"), strict=True))
-            panels = [Panel(title, _matrix(means.get(period)), directed=self._about.directed) for period, title in titles.items()]
+            panels = [
+                Panel(title, _matrix(means.get(period)), directed=self._about.directed)
+                for period, title in titles.items()
+            ]
             return network_figure(self._event.channels, positions, panels, self._theme, same_scale=True)
         paired = name in ("ste", "gamma") and {"ste", "gamma"} <= self._info.estimators.keys()
         found = [self._panel(each) for each in (("ste", "gamma") if paired else (name,))]
         if reason := next((each for each in found if isinstance(each, str)), None):
             return message_figure(reason, self._theme)
-        return network_figure(self._info.channels, positions, [each for each in found if isinstance(each, Panel)], self._theme)
+        return network_figure(
+            self._info.channels, positions, [each for each in found if isinstance(each, Panel)], self._theme
+        )
 
     def _panel(self, name: str) -> Panel | str:
         """A panel, or why there is none."""
@@ -92,7 +97,9 @@ class BedView:
         if name == "ste":  # Its paper reads only the direction that wins.
             weights, links = weights - weights.T, links & (weights > weights.T)
         count = int(links.sum()) // (1 if about.directed else 2)
-        cut = f", the {MAX_ARROWS} strongest shown" * (count > MAX_ARROWS and on_head(self._info.channels, self._info.positions))
+        cut = f", the {MAX_ARROWS} strongest shown" * (
+            count > MAX_ARROWS and on_head(self._info.channels, self._info.positions)
+        )
         return Panel(f"{about.title}: {count} link{'s' * (count != 1)}{cut}", weights, links, about.directed)
 
     def _average(self, name: str) -> tuple[Matrix, Flags] | str:
@@ -131,7 +138,11 @@ class BedView:
     def trends(self) -> Figure:
         bed, choices = self._bed, self._choices
         spans = [Span("gap", start, end) for start, end in bed.gaps.items()]
-        spans += [Span(a.priority, a.onset, a.end or bed.t) for a in bed.alerts.values() if a.kind != "technical" and a.run == bed.run]
+        spans += [
+            Span(a.priority, a.onset, a.end or bed.t)
+            for a in bed.alerts.values()
+            if a.kind != "technical" and a.run == bed.run
+        ]
         spans += [Span("mark", e.onset, e.end or e.onset, e.text) for e in bed.events.values() if e.kind != "alert"]
         about, rows = self._about, bed.trends[choices.estimator].rows
         step_s = max(about.step_s, bed.status.step_s.get(choices.estimator, 0) if bed.status else 0)
@@ -139,7 +150,9 @@ class BedView:
         first = max(bed.t - choices.span, 0) if choices.span else 0
         baseline = bed.baselines.get(choices.estimator)
         band = baseline.bands.get(choices.metric) if baseline else None
-        figure = trend_figure(data, choices.metric, (first, max(bed.t, first + 60)), bed.clock, self._theme, band, choices.at)
+        figure = trend_figure(
+            data, choices.metric, (first, max(bed.t, first + 60)), bed.clock, self._theme, band, choices.at
+        )
         figure["layout"]["uirevision"] = f"{bed.run} {choices.span}"
         figure["layout"]["yaxis"]["uirevision"] = f"{bed.run} {choices.span} {choices.estimator} {choices.metric}"
         return figure
@@ -147,7 +160,10 @@ class BedView:
     def trend_note(self) -> str:
         below = "orange drives, blue receives" if self._about.directed else "orange is strongly coupled"
         missing = " Earlier history has not come from the monitor." * (not self._bed.has_history and self._bed.t > 10)
-        return f"{metric_explanation(self._choices.metric)} The grey band is usual. Below, {below}. Click to review.{missing}"
+        return (
+            f"{metric_explanation(self._choices.metric)} The grey band is usual. Below, {below}. Click to"
+            f" review.{missing}"
+        )
 
     def comparison(self) -> list[Any]:
         if self._event:
@@ -159,9 +175,13 @@ def alert_bar(bed: Bed, at: float | None, *, stale: bool) -> list[Any]:
     shown = [alert_banner(bed, alert) for alert in bed.standing_alerts()]
     if at is not None:
         words = html.Span(f"Reviewing {bed.clock.label(at)}. EEG and network are not live.", className="summary")
-        shown.append(html.Div([html.Strong("◀ REVIEW"), words, button("Back to live", live="1")], className="alert review"))
+        shown.append(
+            html.Div([html.Strong("◀ REVIEW"), words, button("Back to live", live="1")], className="alert review")
+        )
     watching = not stale and bed.status is not None and "alerts" not in bed.status.warmup_s
-    return shown or [html.Div("No open alerts" if watching else "Not watching for network changes now", className="alert none")]
+    return shown or [
+        html.Div("No open alerts" if watching else "Not watching for network changes now", className="alert none")
+    ]
 
 
 def _matrix(rows: list[list[float | None]] | None) -> Matrix | None:

@@ -17,13 +17,18 @@ LISTED_EVENTS = 40
 def _table(title: str, columns: Sequence[str], rows: Mapping[str, Sequence[str]]) -> list[Any]:
     head = html.Tr([html.Th(), *(html.Th(column, title=STATISTICS.get(column, "")) for column in columns)])
     body = [
-        html.Tr([html.Th(metric_title(name), title=metric_explanation(name)), *map(html.Td, cells)]) for name, cells in rows.items()
+        html.Tr([html.Th(metric_title(name), title=metric_explanation(name)), *map(html.Td, cells)])
+        for name, cells in rows.items()
     ]
     return [html.H2(title), html.Table([html.Thead(head), html.Tbody(body)])]
 
 
 def _cells(change: Change) -> list[str]:
-    moved = f"{ARROWS[change.direction]} {number(change.percent, '+.0f') + '%' if change.percent is not None else ''}" if change.direction else "–"
+    moved = (
+        f"{ARROWS[change.direction]} {number(change.percent, '+.0f') + '%' if change.percent is not None else ''}"
+        if change.direction
+        else "–"
+    )
     return [number(change.pre), number(change.post), moved, number(change.cohens_d, ".1f"), number(change.auroc, ".2f")]
 
 
@@ -58,5 +63,7 @@ def event_list(bed: Bed, chosen: str | None) -> list[Any]:
     for event in events:
         level = bed.alerts[event.id].priority if event.id in bed.alerts else "mark"
         label = [html.Time(bed.clock.label(event.onset)), {"high": "‼ ", "medium": "! "}.get(level, "◆ "), event.text]
-        rows.append(button(label, f"event {level} {'chosen' * (event.id == chosen)}", event=event.id, at=event.onset + 3))
+        rows.append(
+            button(label, f"event {level} {'chosen' * (event.id == chosen)}", event=event.id, at=event.onset + 3)
+        )
     return [html.H2("Events"), *(rows or [html.P("None yet.", className="note")])]

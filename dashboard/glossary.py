@@ -4,7 +4,10 @@ METRICS = {
     "degree_mean": ("Links per channel", "How many links, in and out, a channel has on average."),
     "degree_sd": ("Unevenness of links", "How much channels differ in their number of links; hubs raise it."),
     "path_length": ("Path length", "How many links it takes to get from one channel to another it can reach."),
-    "small_worldness": ("Small-worldness", "Above 1, the network is more clustered than chance, yet its paths are short."),
+    "small_worldness": (
+        "Small-worldness",
+        "Above 1, the network is more clustered than chance, yet its paths are short.",
+    ),
     "assortativity": ("Hub-to-hub tendency", "Above 0, busy senders link to busy receivers; below 0, to quiet ones."),
     "strength_mean": ("Flow per channel", "The summed weight of a channel's flows, in and out, on average."),
     "storage_mean": ("Self-predictability", "How well a channel's own past foretells it, on average."),

@@ -6,7 +6,8 @@ from dash import dcc, html
 
 from ictanet.dashboard.figures.eeg import GAINS_UV
 
-POLL_MS = 1000
+POLL_MS = 250
+"""The timer's beat. page.js polls on some of them."""
 CONTROLS = ("montage", "gain", "estimator", "view", "metric", "span", "theme")
 _SPANS = {"1 min": 60, "5 min": 300, "1 h": 3600, "12 h": 43_200, "Stay": 0}
 
@@ -23,8 +24,17 @@ def _menu(name: str, options: dict[str, Any], value: Any = None) -> Any:
 
 def _graph(name: str) -> Any:
     config: Any = {"displayModeBar": False, "doubleClick": "reset", "showTips": False}
-    blank = {"layout": {"paper_bgcolor": "rgba(0,0,0,0)", "plot_bgcolor": "rgba(0,0,0,0)", "xaxis": {"visible": False}, "yaxis": {"visible": False}}}
-    return dcc.Graph(id=name, figure=blank, config=config, responsive=True, className="graph values", style={"height": "auto"})
+    blank = {
+        "layout": {
+            "paper_bgcolor": "rgba(0,0,0,0)",
+            "plot_bgcolor": "rgba(0,0,0,0)",
+            "xaxis": {"visible": False},
+            "yaxis": {"visible": False},
+        }
+    }
+    return dcc.Graph(
+        id=name, figure=blank, config=config, responsive=True, className="graph values", style={"height": "auto"}
+    )
 
 
 def _panel(name: str, title: str, controls: list[Any], *content: Any) -> Any:
@@ -33,24 +43,45 @@ def _panel(name: str, title: str, controls: list[Any], *content: Any) -> Any:
 
 def page() -> Any:
     gains = {"Fitted gain": 0, **{f"{gain} µV": gain for gain in GAINS_UV}}
-    marking = [dcc.Input(id="mark-text", placeholder="What happened", maxLength=200), html.Button("Mark event", id="mark")]
+    marking = [
+        dcc.Input(id="mark-text", placeholder="What happened", maxLength=200),
+        html.Button("Mark event", id="mark"),
+    ]
     bed = html.Main(
         [
             _panel(
                 "eeg",
                 "EEG",
-                [_choice("montage", {"Bipolar": "bipolar", "Average": "average", "As recorded": "recorded"}, "bipolar"), _menu("gain", gains, 0), html.Span(className="spacer"), *marking],
+                [
+                    _choice(
+                        "montage", {"Bipolar": "bipolar", "Average": "average", "As recorded": "recorded"}, "bipolar"
+                    ),
+                    _menu("gain", gains, 0),
+                    html.Span(className="spacer"),
+                    *marking,
+                ],
                 _graph("eeg"),
             ),
             _panel(
                 "network",
                 "Network",
-                [_menu("estimator", {}), _choice("view", {"Now": "now", "Baseline": "baseline", "Difference": "difference"}, "now")],
+                [
+                    _menu("estimator", {}),
+                    _choice("view", {"Now": "now", "Baseline": "baseline", "Difference": "difference"}, "now"),
+                ],
                 _graph("network"),
                 html.P(id="network-note", className="note"),
             ),
-            _panel("trends", "Trend", [_menu("metric", {}), _choice("span", _SPANS, 300)], _graph("trends"), html.P(id="trend-note", className="note")),
-            html.Section([html.Div(id="comparison", className="values"), html.Div(id="events")], className="panel changes"),
+            _panel(
+                "trends",
+                "Trend",
+                [_menu("metric", {}), _choice("span", _SPANS, 300)],
+                _graph("trends"),
+                html.P(id="trend-note", className="note"),
+            ),
+            html.Section(
+                [html.Div(id="comparison", className="values"), html.Div(id="events")], className="panel changes"
+            ),
         ],
         id="bed",
     )

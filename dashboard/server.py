@@ -28,7 +28,12 @@ def create_server(address: BrokerAddress, access: Access, host: str, port: int, 
     def health() -> tuple[Response, int]:
         with ward.lock:
             running = sum(not bed.condition(connected=ward.connected).stale for bed in ward.beds.values())
-            report = {"broker": ward.connected, "beds": len(ward.beds), "running": running, "dropped_messages": ward.dropped}
+            report = {
+                "broker": ward.connected,
+                "beds": len(ward.beds),
+                "running": running,
+                "dropped_messages": ward.dropped,
+            }
         return jsonify(report), 200 if ward.connected else 503
 
     site.after_request(protect)
@@ -36,10 +41,16 @@ def create_server(address: BrokerAddress, access: Access, host: str, port: int, 
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
         server = waitress.create_server(
-            site, host="127.0.0.1" if host == "localhost" else host, port=port, threads=4, max_request_body_size=MAX_REQUEST_BYTES
+            site,
+            host="127.0.0.1" if host == "localhost" else host,
+            port=port,
+            threads=4,
+            max_request_body_size=MAX_REQUEST_BYTES,
         )
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
-        raise InputError(f"Cannot listen on {host}, port {port} ({cause}). Choose another with --port or --host.") from None
+        raise InputError(
+            f"Cannot listen on {host}, port {port} ({cause}). Choose another with --port or --host."
+        ) from None
     ward.start()
     return server

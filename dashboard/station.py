@@ -25,18 +25,29 @@ def preferred_estimator(names: Iterable[str]) -> str:
 def urgency(bed: Bed, condition: Condition) -> tuple[int, str]:
     unseen = {level_of(alert) for alert in bed.standing_alerts() if not alert.acknowledged}
     standing = {level_of(alert) for alert in bed.standing_alerts()}
-    ranks = ("high" in unseen, "high" in standing, condition.level == "fault", "medium" in unseen, bool(unseen), bool(standing))
+    ranks = (
+        "high" in unseen,
+        "high" in standing,
+        condition.level == "fault",
+        "medium" in unseen,
+        bool(unseen),
+        bool(standing),
+    )
     return (*ranks, not condition.stale, True).index(True), bed.name
 
 
 def tiles(beds: Iterable[Bed], theme: Theme, *, connected: bool) -> list[Any]:
     states = sorted(((bed, bed.condition(connected=connected)) for bed in beds), key=lambda pair: urgency(*pair))
-    return [_tile(bed, condition, theme) for bed, condition in states] or [html.P("No monitor has reported to this broker yet.")]
+    return [_tile(bed, condition, theme) for bed, condition in states] or [
+        html.P("No monitor has reported to this broker yet.")
+    ]
 
 
 def _tile(bed: Bed, condition: Condition, theme: Theme) -> Any:
     alerts = bed.standing_alerts()
-    title = html.A([html.H2(bed.name), source_badge(bed), state_badge(condition)], href=f"/?bed={bed.name}", className="bar")
+    title = html.A(
+        [html.H2(bed.name), source_badge(bed), state_badge(condition)], href=f"/?bed={bed.name}", className="bar"
+    )
     return html.Section(
         [
             title,
@@ -62,7 +73,10 @@ def _sparkline(bed: Bed, theme: Theme) -> list[Any]:
     rows = rows[np.isfinite(rows[:, column])]
     low, high = rows[:, column], rows[:, column + trend.metrics]
     least, greatest = low.min(initial=0), high.max(initial=1e-9)
-    x, (y0, y1) = 300 * (1 - (bed.t - rows[:, 0]) / span_s), 58 - 56 * (np.array([low, high]) - least) / (greatest - least)
+    x, (y0, y1) = (
+        300 * (1 - (bed.t - rows[:, 0]) / span_s),
+        58 - 56 * (np.array([low, high]) - least) / (greatest - least),
+    )
     pens = np.where(rows[:, 0] - np.r_[-np.inf, rows[:-1, 1]][: len(rows)] > max(3 * about.step_s, 2), "M", "L")
     path = "".join(f"{pen}{a:.0f} {b:.0f}V{c:.0f}" for pen, a, b, c in zip(pens, x, y0, y1, strict=True))
     svg = (
@@ -70,5 +84,7 @@ def _sparkline(bed: Bed, theme: Theme) -> list[Any]:
         f'<path d="{path}" fill="none" stroke="{theme.ink}" vector-effect="non-scaling-stroke"/></svg>'
     )
     caption = f"{metric_title(METRIC)}, last {span_s / 60:.0f} min"
-    image = html.Img(src=f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", alt=caption, className="values")
+    image = html.Img(
+        src=f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}", alt=caption, className="values"
+    )
     return [image, html.P(caption, className="note")]

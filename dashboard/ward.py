@@ -90,14 +90,20 @@ class Ward:
             if bed and message.seq == m.LAST_SEQ and bed.condition(connected=True).level != "fault":
                 return  # The late will of a monitor that this one has replaced.
             old, bed = bed, Bed(message.bed, message.run)
-            bed.alerts = {key: alert for key, alert in (old.alerts if old else {}).items() if alert.run == bed.run or alert.state != "ended"}
+            bed.alerts = {
+                key: alert
+                for key, alert in (old.alerts if old else {}).items()
+                if alert.run == bed.run or alert.state != "ended"
+            }
             self.beds[bed.name] = bed
         if isinstance(message, m.AlertMessage) and message.run != bed.run and message.state == "ended":
             bed.alerts.pop(message.id, None)
         elif message.run != bed.run and not isinstance(message, m.AlertMessage):
             return
         elif isinstance(message, m.HistoryMessage) and not message.trends:
-            self._answers |= {question: message for question, (name, _) in self._asked.items() if name == message.request}
+            self._answers |= {
+                question: message for question, (name, _) in self._asked.items() if name == message.request
+            }
         else:
             bed.take(path.rpartition("/")[2], message, retained=retained)
         if isinstance(message, m.StatusMessage) and not retained and bed.info and not bed.has_history:

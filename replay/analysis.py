@@ -89,7 +89,9 @@ def analyze(
     flags = {"estimators": estimators, "channels.use": channels, "signal.reference": reference}
     chosen = load_settings(preset, config, {**(settings or {}), **{key: v for key, v in flags.items() if v}})
     sources = recording if isinstance(recording, list | tuple) else [recording]
-    analysis = run_analysis(Playlist([open_recording(each) for each in sources], start, stop), chosen, networks=networks)
+    analysis = run_analysis(
+        Playlist([open_recording(each) for each in sources], start, stop), chosen, networks=networks
+    )
     if out is not None:
         write_analysis(analysis, Path(out))
     return analysis
@@ -110,7 +112,9 @@ def run_analysis(
     setup = Setup.plan(playlist.layout, settings)
     check_length(playlist, setup)
     info = describe(setup)
-    analysis = Analysis(info["channels"], info["excluded"], playlist.duration_s, info, playlist.start_s, marks=playlist.marks)
+    analysis = Analysis(
+        info["channels"], info["excluded"], playlist.duration_s, info, playlist.start_s, marks=playlist.marks
+    )
     series = {track.estimator: _Series(playlist.duration_s, networks=networks) for track in setup.tracks}
     alerts: dict[str, Alert] = {}
     faults = _Faults(analysis.bad_signal)
@@ -122,7 +126,9 @@ def run_analysis(
                 faults.add(setup.montage.names, output)
                 progress(output.t / playlist.duration_s)
             case Setup() if output.space.nodes != setup.space.nodes:
-                raise InputError("The files have different channels. Analyse them apart, or name the shared ones with --channels.")
+                raise InputError(
+                    "The files have different channels. Analyse them apart, or name the shared ones with --channels."
+                )
             case Break():
                 analysis.gaps.append((output.start, output.end))
             case Notice():
@@ -151,7 +157,9 @@ class _Series:
     def add(self, result: Result) -> None:
         self._values.extend([result.t, *result.values])
         self._mean.add(result.network.weights)
-        self._unmerged.append(trend_row(result.t, result.values, result.nodes, directed=METHODS[result.estimator].directed))
+        self._unmerged.append(
+            trend_row(result.t, result.values, result.nodes, directed=METHODS[result.estimator].directed)
+        )
         if result.t - self._unmerged[0][0] >= self._bucket_s:
             self._merge(len(result.metrics))
         self._failures += result.failed
@@ -161,7 +169,9 @@ class _Series:
             file.write(matrix.tobytes())
 
     def _merge(self, metrics: int) -> None:
-        self._trend += list(merge_rows(merge_rows(np.array(self._unmerged), metrics, 10.0, mean_flow=True), metrics, 1e12))
+        self._trend += list(
+            merge_rows(merge_rows(np.array(self._unmerged), metrics, 10.0, mean_flow=True), metrics, 1e12)
+        )
         self._unmerged = []
 
     def put_into(self, analysis: Analysis, name: str, window_s: float) -> None:
@@ -183,7 +193,9 @@ class _Series:
             with file:
                 file.flush()
                 shape = len(table), nodes, nodes
-                analysis.networks[key] = np.memmap(file, dtype, "r", shape=shape) if len(table) else np.empty(shape, dtype)
+                analysis.networks[key] = (
+                    np.memmap(file, dtype, "r", shape=shape) if len(table) else np.empty(shape, dtype)
+                )
             analysis.networks[f"{name}_t"] = table[:, 0]
 
 

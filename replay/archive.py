@@ -18,7 +18,17 @@ from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import find_recordings
 from ictanet.replay.results import write_analysis
 
-SUMMARY_COLUMNS = ("file", "folder", "status", "duration", "channels", "gaps", "medium_alerts", "high_alerts", "message")
+SUMMARY_COLUMNS = (
+    "file",
+    "folder",
+    "status",
+    "duration",
+    "channels",
+    "gaps",
+    "medium_alerts",
+    "high_alerts",
+    "message",
+)
 
 
 @dataclass(frozen=True)
@@ -46,7 +56,12 @@ class Task:
         return _digest(sizes, own.settings.model_dump_json(), own.start_s, own.stop_s, own.stream, version("ictanet"))
 
     def is_done(self) -> bool:
-        wanted = ["metrics.csv", "events.tsv", *["networks.npz"] * self.options.networks, *["report.html"] * bool(self.options.report)]
+        wanted = [
+            "metrics.csv",
+            "events.tsv",
+            *["networks.npz"] * self.options.networks,
+            *["report.html"] * bool(self.options.report),
+        ]
         present = all((self.folder / name).exists() for name in wanted)
         return present and read_run(self.folder).get("fingerprint") == self.fingerprint()
 

@@ -28,7 +28,9 @@ def open_store(path: Path) -> Iterator[sqlite3.Connection]:
             database.execute("BEGIN")  # One consistent view.
             yield database
     except sqlite3.Error as error:
-        raise InputError(f"Cannot read the store {path} ({error}). Check the file and its folder's permissions.") from None
+        raise InputError(
+            f"Cannot read the store {path} ({error}). Check the file and its folder's permissions."
+        ) from None
 
 
 def choose_stay(database: sqlite3.Connection, run: str | None) -> tuple[Stay, StayReader]:
@@ -99,16 +101,24 @@ def _edf(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
         if not (seconds := samples.shape[1] // per_record):
             continue
         signals = [
-            edfio.EdfSignal(row, per_record, label=label.encode("ascii", "replace").decode()[:16], physical_dimension="uV")
+            edfio.EdfSignal(
+                row, per_record, label=label.encode("ascii", "replace").decode()[:16], physical_dimension="uV"
+            )
             for row, label in zip(samples[:, : seconds * per_record], info["recorded"], strict=True)
         ]
         annotations = [
-            edfio.EdfAnnotation(max(e.onset - start, 0), min(e.end or end, end) - max(e.onset, start), " ".join(_printable(e.text).split()))
+            edfio.EdfAnnotation(
+                max(e.onset - start, 0),
+                min(e.end or end, end) - max(e.onset, start),
+                " ".join(_printable(e.text).split()),
+            )
             for e in events
             if e.onset < start + seconds and (e.end is None or e.end >= start)
         ]
         began = datetime.fromtimestamp(round(stay.started + start), UTC)
-        edf = edfio.Edf(signals, recording=edfio.Recording(startdate=began.date()), starttime=began.time(), annotations=annotations)
+        edf = edfio.Edf(
+            signals, recording=edfio.Recording(startdate=began.date()), starttime=began.time(), annotations=annotations
+        )
         written.append(out / f"eeg-{start:09.1f}.edf")
         with whole_file(written[-1]) as partial:
             edf.write(partial)
@@ -120,4 +130,9 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-FORMATS: dict[str, Callable[[Stay, StayReader, Path], list[Path]]] = {"csv": _csv, "events": _events, "szcore": _szcore, "edf": _edf}
+FORMATS: dict[str, Callable[[Stay, StayReader, Path], list[Path]]] = {
+    "csv": _csv,
+    "events": _events,
+    "szcore": _szcore,
+    "edf": _edf,
+}

@@ -51,4 +51,6 @@ def check_writable(folder: Path) -> None:
     """Refuse before the work, not after it."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
-        raise InputError(f"Cannot write into {folder}: {existing} is not a folder that you can write to. Choose another.")
+        raise InputError(
+            f"Cannot write into {folder}: {existing} is not a folder that you can write to. Choose another."
+        )

@@ -29,7 +29,9 @@ def _outlet(name: str, layout: Layout) -> Any:
 async def play(source: PacedSource, name: str) -> None:
     """Waits for the first listener, so that it gets the recording from its first sample. Stamps are in signal time."""
     layout, outlet = source.layout, _outlet(name, source.layout)
-    markers = lsl().StreamOutlet(lsl().StreamInfo(f"{name}-markers", "Markers", 1, 0, "string", f"{REPLAY_SOURCE_ID}{name}-markers"))
+    markers = lsl().StreamOutlet(
+        lsl().StreamInfo(f"{name}-markers", "Markers", 1, 0, "string", f"{REPLAY_SOURCE_ID}{name}-markers")
+    )
     log.info("Offering the LSL stream '%s'. It starts when something listens: ictanet monitor %s", name, name)
     while not await asyncio.to_thread(outlet.wait_for_consumers, 0.2):
         continue

@@ -17,7 +17,9 @@ class PacedSource:
     identity = ""
     simulated = True
 
-    def __init__(self, items: Iterable[Item], layout: Layout, kind: Literal["live", "replay", "demo"], speed: float) -> None:
+    def __init__(
+        self, items: Iterable[Item], layout: Layout, kind: Literal["live", "replay", "demo"], speed: float
+    ) -> None:
         self._items, self.layout, self.kind, self.speed = items, layout, kind, speed
 
     async def items(self) -> AsyncIterator[Item]:

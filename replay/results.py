@@ -23,7 +23,14 @@ def alert_rows(alerts: Iterable[Alert], until: float, offset: float = 0.0) -> It
     for alert in alerts:
         if alert.kind == "network-change":
             duration = round((until if alert.end is None else alert.end) - alert.onset, 3)
-            yield round(alert.onset + offset, 3), duration, alert.kind, alert.priority, ",".join(alert.channels) or None, alert.summary
+            yield (
+                round(alert.onset + offset, 3),
+                duration,
+                alert.kind,
+                alert.priority,
+                ",".join(alert.channels) or None,
+                alert.summary,
+            )
 
 
 def write_analysis(analysis: "Analysis", folder: Path, extra: Mapping[str, Any] | None = None) -> None:
@@ -36,7 +43,9 @@ def write_analysis(analysis: "Analysis", folder: Path, extra: Mapping[str, Any] 
 
     if (folder / "run.json").exists():
         (folder / "run.json").unlink()
-    write_table(folder / "metrics.csv", METRIC_COLUMNS, heapq.merge(*map(rows, analysis.metrics), key=lambda row: row[0]))
+    write_table(
+        folder / "metrics.csv", METRIC_COLUMNS, heapq.merge(*map(rows, analysis.metrics), key=lambda row: row[0])
+    )
     write_table(folder / "events.tsv", EVENT_COLUMNS, alert_rows(analysis.alerts, analysis.duration, analysis.start))
     if analysis.networks:
         with whole_file(folder / "networks.npz") as partial:
@@ -49,7 +58,9 @@ def write_analysis(analysis: "Analysis", folder: Path, extra: Mapping[str, Any] 
         "start": analysis.start,
         "gaps": analysis.gaps,
         "bad_signal": analysis.bad_signal,
-        "marks": [{"onset": round(mark.t, 6), "duration": mark.duration_s, "text": mark.text} for mark in analysis.marks],
+        "marks": [
+            {"onset": round(mark.t, 6), "duration": mark.duration_s, "text": mark.text} for mark in analysis.marks
+        ],
         "alerts": {level: sum(alert.priority == level for alert in analysis.alerts) for level in ("medium", "high")},
         "reasons": analysis.reasons,
         "notices": analysis.notices,

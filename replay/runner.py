@@ -1,6 +1,6 @@
 """Running the pipeline at full speed, skipping nothing."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack
@@ -17,14 +17,13 @@ JOBS_AHEAD = 16
 def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
     """Every output but the jobs, in an order that does not depend on the threads. Each estimator has one."""
     running: deque[tuple[Job, Future[Result]]] = deque()
-    lanes: dict[str, ThreadPoolExecutor] = {}
+    lanes: dict[str, ThreadPoolExecutor] = defaultdict(lambda: stack.enter_context(ThreadPoolExecutor(1)))
 
     def handle(outputs: list[Output]) -> Iterator[Output]:
         for output in outputs:
             if isinstance(output, Setup):
                 for track in output.tracks:
                     track.warm_up()
-                    lanes.setdefault(track.estimator, stack.enter_context(ThreadPoolExecutor(1)))
             if isinstance(output, Job):
                 running.append((output, lanes[output.track.estimator].submit(output.run)))
             else:

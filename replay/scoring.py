@@ -50,7 +50,9 @@ def score_events(alerts: Sequence[Mark], reference: Sequence[Mark], duration_s: 
         return Annotation(spans, RATE_HZ, round(duration_s * RATE_HZ))
 
     if late := [mark for mark in (*alerts, *reference) if mark.t > duration_s]:
-        raise InputError(f"An event at {late[0].t:g} s lies past the recording's {duration_s:g} s. Check --duration and the files.")
+        raise InputError(
+            f"An event at {late[0].t:g} s lies past the recording's {duration_s:g} s. Check --duration and the files."
+        )
     scoring = EventScoring(annotation(reference), annotation(alerts))
     return Score(scoring.refTrue, scoring.tp, scoring.fp, duration_s / 3600)
 
@@ -63,7 +65,9 @@ def score_paths(alerts: Path, reference: Path, priority: str, label: str | None,
         if not length or not 0 < length <= LONGEST_S:
             raise InputError("The recording's length is unknown or over a year. Give it in seconds with --duration.")
         scores.append(score_events(marks, labelled(load_marks(own_reference), label), length))
-    events, found, false = (sum(getattr(score, name) for score in scores) for name in ("events", "found", "false_alerts"))
+    events, found, false = (
+        sum(getattr(score, name) for score in scores) for name in ("events", "found", "false_alerts")
+    )
     return Score(events, found, false, sum(score.hours for score in scores))
 
 
@@ -78,7 +82,9 @@ def _pairs(alerts: Path, reference: Path) -> Iterator[tuple[Path, Path]]:
     for table in tables:
         matching = [path for path in recordings if path.name == read_run(table.parent).get("file")]
         if len(matching) != 1:
-            raise InputError(f"{len(matching)} recordings in {reference} match {table.parent}. Score that one by itself.")
+            raise InputError(
+                f"{len(matching)} recordings in {reference} match {table.parent}. Score that one by itself."
+            )
         yield table, matching[0]
 
 

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 
 from ictanet.stream.changes.alerts import Alert, AlertBook
 
-DELAYS_S = {"bad-channels": (5.0, 10.0), "falling-behind": (0.0, 15.0), "estimator-failing": (0.0, 5.0), "broker": (2.0, 0.0), "name-in-use": (0.0, 5.0)}
+DELAYS_S = {
+    "bad-channels": (5.0, 10.0),
+    "falling-behind": (0.0, 15.0),
+    "estimator-failing": (0.0, 5.0),
+    "broker": (2.0, 0.0),
+    "name-in-use": (0.0, 5.0),
+}
 """How long a fault must last before its alert, and be gone before its end. Others have no delay."""
 
 
@@ -38,5 +44,7 @@ class FaultWatch:
                 alerts += self._book.begin(cause, t, kind="technical", onset=round(since_t, 3), **vars(fault))
             elif not set(fault.channels) <= set(alert.channels):  # More has gone wrong than was acknowledged.
                 channels = tuple(dict.fromkeys([*fault.channels, *alert.channels]))
-                alerts += self._book.change(cause, summary=fault.summary, channels=channels, state="raised", acknowledged=False)
+                alerts += self._book.change(
+                    cause, summary=fault.summary, channels=channels, state="raised", acknowledged=False
+                )
         return alerts

@@ -11,6 +11,7 @@ from ictanet.stream.jobs import Job, Result
 
 PATIENCE_S = 2.0
 """A window may wait this long, or two steps, so that a burst of samples skips nothing."""
+STUCK_S = 15.0
 MAX_WAITING = 64
 HEADROOM = 1.3
 
@@ -32,6 +33,10 @@ class Lane:
     def lag_s(self) -> float:
         since = self._running_since or (self._waiting[0][0] if self._waiting else None)
         return 0.0 if since is None else time.monotonic() - since
+
+    @property
+    def behind(self) -> bool:
+        return self.every > 1 or (self.lag_s > STUCK_S and math.isfinite(self._speed))
 
     def offer(self, job: Job) -> None:
         self._offered += 1

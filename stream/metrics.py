@@ -26,8 +26,17 @@ def network_metrics(weights: ArrayLike, links: ArrayLike | None = None) -> dict[
     np.fill_diagonal(linked, False)
     degree = linked.sum(axis=0) + linked.sum(axis=1)
     strength = 2 * (np.nansum(matrix) - np.nansum(np.diag(matrix))) / len(linked)
-    values = degree.mean(), degree.std(), _path_length(linked), _small_worldness(linked), _assortativity(linked), strength
-    return {name: float(value) if np.isfinite(value) else None for name, value in zip(GRAPH_METRICS, values, strict=True)}
+    values = (
+        degree.mean(),
+        degree.std(),
+        _path_length(linked),
+        _small_worldness(linked),
+        _assortativity(linked),
+        strength,
+    )
+    return {
+        name: float(value) if np.isfinite(value) else None for name, value in zip(GRAPH_METRICS, values, strict=True)
+    }
 
 
 def node_metrics(weights: Matrix) -> dict[str, Floats]:

@@ -63,7 +63,13 @@ class Monitor:
         with threadpool_limits(1):
             try:
                 async with self._tasks:
-                    for work in (self._publisher.link.run(), self._publisher.run(), self._report(), self._save(), self._answer()):
+                    for work in (
+                        self._publisher.link.run(),
+                        self._publisher.run(),
+                        self._report(),
+                        self._save(),
+                        self._answer(),
+                    ):
                         self._background.append(self._tasks.create_task(work))
                     self._start_lanes()
                     await self._until(stop, self._analyse())
@@ -103,7 +109,9 @@ class Monitor:
                 await self._begin_another_stay(item, layout)
             else:
                 await self._take(item)
-            if (patience := patient_until - time.monotonic()) > 0 and (self._source.kind == "live" or math.isinf(patience)):
+            if (patience := patient_until - time.monotonic()) > 0 and (
+                self._source.kind == "live" or math.isinf(patience)
+            ):
                 with suppress(TimeoutError):
                     await asyncio.wait_for(self._keep_pace(), None if math.isinf(patience) else patience)
         await self._end_stay()
@@ -115,7 +123,8 @@ class Monitor:
     async def _warm_up(self, setup: Setup) -> None:
         def work(track: Track, done: Future[None]) -> None:
             try:
-                done.set_result(track.warm_up())
+                track.warm_up()
+                done.set_result(None)
             except Exception as error:
                 done.set_exception(error)
 
@@ -181,7 +190,9 @@ class Monitor:
         self._session = Session(beginning, self._source, self._settings, self._publisher, self._recorder)
         self._session.origin = -gap.until
         self._start_lanes()
-        self._session.route([Notice("The signal was away for too long to be sure of the patient: a new stay has begun.")])
+        self._session.route(
+            [Notice("The signal was away for too long to be sure of the patient: a new stay has begun.")]
+        )
         await self._take(layout)
 
     async def _end_stay(self) -> None:
@@ -309,7 +320,9 @@ class Monitor:
         while request := await self._questions.get():
             session, recent = self._session, list(self._recorder.recent_eeg)
             try:
-                fields = await self._recorder.read(partial(answer, request=request, now=session.pipeline.t, recent=recent))
+                fields = await self._recorder.read(
+                    partial(answer, request=request, now=session.pipeline.t, recent=recent)
+                )
             except (sqlite3.Error, OSError, InputError):  # The failing store has its own alert.
                 fields = {"at": request.at}
             envelope = session.payloads.envelope(session.pipeline.t, "history")

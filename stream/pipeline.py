@@ -3,6 +3,7 @@
 It hands out jobs and takes their results back, so that its caller decides where and when they run.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
@@ -19,8 +20,6 @@ from ictanet.stream.preprocessing.montage import Montage, choose_montage
 from ictanet.stream.preprocessing.spaces import Space, choose_space
 from ictanet.stream.windows import SlidingWindows, Window
 
-PATIENCE_S = 30.0
-"""Alerts and events stop waiting for a job this far behind the signal."""
 MAX_TEXT = 500
 
 
@@ -55,10 +54,13 @@ Output = Setup | Block | Break | Notice | Job | Result | Finding
 
 
 class Pipeline:
-    """The first item must be a layout. `t` is the time of the first sample."""
+    """The first item must be a layout. `t` is the time of the first sample.
 
-    def __init__(self, settings: Settings, run: str = "run", t: float = 0.0) -> None:
-        self._settings, self._run, self._first_t = settings, run, t
+    Alerts and events stop waiting for a job that is `patience_s` behind the signal.
+    """
+
+    def __init__(self, settings: Settings, run: str = "run", t: float = 0.0, patience_s: float = math.inf) -> None:
+        self._settings, self._run, self._first_t, self._patience_s = settings, run, t, patience_s
         self.book = AlertBook(run)
         self._stage: _Stage | None = None
         self._marks = 0
@@ -114,7 +116,7 @@ class Pipeline:
         else:
             outputs += self.close() if self._stage else []
             watch = Watch(setup.space.nodes, setup.tracks, self._settings, self.book)
-        self._stage = _Stage(setup, watch, t)
+        self._stage = _Stage(setup, watch, t, self._patience_s)
         outputs.append(setup)
         if (high_hz := self._stage.preprocessor.high_hz) < self._settings.signal.high_hz:
             outputs.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))
@@ -124,8 +126,8 @@ class Pipeline:
 class _Stage:
     """The pipeline's state for one layout."""
 
-    def __init__(self, setup: Setup, watch: Watch, t: float) -> None:
-        self._setup, self.watch = setup, watch
+    def __init__(self, setup: Setup, watch: Watch, t: float, patience_s: float) -> None:
+        self._setup, self.watch, self._patience_s = setup, watch, patience_s
         self._rate_hz = setup.settings.signal.rate_hz
         self._signal_window = round(SIGNAL_WINDOW_S * self._rate_hz)
         self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
@@ -160,9 +162,9 @@ class _Stage:
 
     def _catch_up(self) -> list[Finding]:
         """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
-        waiting = [job for job in self._out if job.window.t > self.preprocessor.t - PATIENCE_S]
+        waiting = [job for job in self._out if job.window.t > self.preprocessor.t - self._patience_s]
         deciding = self.watch.detector.deciding
-        blocked = min((job.window.t for job in waiting if job.track.estimator in deciding), default=float("inf"))
+        blocked = min((job.window.t for job in waiting if job.track.estimator in deciding), default=math.inf)
         findings: list[Finding] = []
         while self._unjudged and self._unjudged[0][0] < blocked:
             self._judged_t, window = self._unjudged.popleft()

@@ -15,6 +15,7 @@ from ictanet.stream.inputs.timestamps import WRONG_RATE
 from ictanet.stream.jobs import Job, Result
 from ictanet.stream.lanes import Lane
 from ictanet.stream.outputs.messages import InfoMessage, State, StatusMessage
+from ictanet.stream.outputs.mqtt import REPEAT_S
 from ictanet.stream.outputs.payloads import Payloads
 from ictanet.stream.outputs.publisher import Publisher
 from ictanet.stream.outputs.recorder import Recorder
@@ -26,6 +27,8 @@ from ictanet.stream.stay import Beginning
 log = logging.getLogger(__name__)
 
 CHECKPOINT_S = 10.0
+PATIENCE_S = 30.0
+"""An estimator that hangs holds up alerts for no longer than this."""
 
 
 class Session:
@@ -33,10 +36,11 @@ class Session:
         self, beginning: Beginning, source: Source, settings: Settings, publisher: Publisher, recorder: Recorder
     ) -> None:
         stay = self.stay = beginning.stay
-        self._source, self._publisher, self._recorder, self._checkpoint = source, publisher, recorder, beginning.checkpoint
+        self._source, self._publisher, self._recorder = source, publisher, recorder
+        self._checkpoint = beginning.checkpoint
         self.origin = beginning.t
         """The pipeline's time at the source's time 0."""
-        self.pipeline = Pipeline(settings, stay.run, beginning.t)
+        self.pipeline = Pipeline(settings, stay.run, beginning.t, PATIENCE_S * max(source.speed, 1))
         self.payloads = Payloads(stay.bed, stay.run, source, stay.restarts)
         self.lanes = {name: Lane(source.speed, self._finished) for name in dict.fromkeys(settings.estimators)}
         self.faults = FaultWatch(self.pipeline.book)
@@ -53,13 +57,18 @@ class Session:
         for alert in beginning.alerts:
             if alert.run == self.stay.run:
                 self.pipeline.book.remember(alert)
+                if alert.state == "ended" and alert.t > self.stay.t - 2 * REPEAT_S:  # The broker may have died too.
+                    self._publisher.repeat(alert)
             elif alert.state != "ended":
                 revision = alert.revision + 1
                 ended = {"state": "ended", "end": max(alert.t, alert.onset), "revision": revision, "seq": revision}
                 self._publisher.alert(alert.model_copy(update=ended))
         if self.stay.restarts:
             kept = "its open alerts" + " and its baseline" * bool(beginning.checkpoint)
-            text = f"Resumed the stay after {beginning.t - self.stay.t:.0f} s, with {kept}. For a new patient, use --new-stay."
+            text = (
+                f"Resumed the stay after {beginning.t - self.stay.t:.0f} s, with {kept}. For a new patient, use"
+                " --new-stay."
+            )
             self.route([Break(round(self.stay.t, 3), beginning.t), Notice(text)])
 
     def route(self, outputs: Iterable[Output]) -> None:
@@ -128,7 +137,7 @@ class Session:
         if self._bad:
             listed = ", ".join(f"{name} ({state})" for name, state in list(self._bad.items())[:8])
             faults["bad-channels"] = Fault(f"Bad channels: {listed}{', …' * (len(self._bad) > 8)}", tuple(self._bad))
-        if slow := [name for name, lane in self.lanes.items() if lane.every > 1 or (lane.lag_s > 15 and self._source.speed < 1e9)]:
+        if slow := [name for name, lane in self.lanes.items() if lane.behind]:
             faults["falling-behind"] = Fault(f"Falling behind: {', '.join(slow)} skips windows")
         if failing := [f"{name}: {lane.failure}" for name, lane in self.lanes.items() if lane.failure]:
             faults["estimator-failing"] = Fault("; ".join(failing))

@@ -26,7 +26,9 @@ class Beginning:
 def new_stay(bed: str, source: Source, settings: Settings) -> Stay:
     # Alert and store settings may change without making it another patient or another baseline.
     what = source.identity + settings.model_dump_json(exclude={"alerts", "store"})
-    return Stay(uuid.uuid4().hex[:8], bed, source.kind, hashlib.sha256(what.encode()).hexdigest(), time.time(), time.time())
+    return Stay(
+        uuid.uuid4().hex[:8], bed, source.kind, hashlib.sha256(what.encode()).hexdigest(), time.time(), time.time()
+    )
 
 
 def begin_stay(recorder: Recorder, bed: str, source: Source, settings: Settings, *, fresh: bool) -> Beginning:
@@ -36,7 +38,12 @@ def begin_stay(recorder: Recorder, bed: str, source: Source, settings: Settings,
         return Beginning(stay)
     last, reader = latest
     away_s, alerts = stay.started - last.updated, reader.alerts(latest=500)
-    if fresh or source.kind != "live" or last.identity != stay.identity or not 0 <= away_s < 60 * settings.store.resume_minutes:
+    if (
+        fresh
+        or source.kind != "live"
+        or last.identity != stay.identity
+        or not 0 <= away_s < 60 * settings.store.resume_minutes
+    ):
         return Beginning(stay, alerts=alerts)
     t = max([last.t + away_s, *(alert.t + 0.1 for alert in alerts)])
     return Beginning(replace(last, restarts=last.restarts + 1), round(t, 3), alerts, reader.checkpoint())

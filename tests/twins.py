@@ -80,7 +80,9 @@ def pmime(x, max_lag=5, horizon=1, neighbors=5, threshold=0.95, information=knn_
     for target in range(len(x)):
         y, chosen, shares = x[target : target + 1, -rows:], [], []
         while len(chosen) < min(20, len(terms)):
-            tried = {t: information(y, terms[[t]], terms[chosen], neighbors) for t in range(len(terms)) if t not in chosen}
+            tried = {
+                t: information(y, terms[[t]], terms[chosen], neighbors) for t in range(len(terms)) if t not in chosen
+            }
             best = max(tried, key=lambda t, tried=tried: tried[t][0])
             shares.append(tried[best][0] / tried[best][1])
             fell = len(shares) < 4 or shares[-1] < shares[-2] or shares[-2] < shares[-3]

@@ -2,15 +2,18 @@
 (() => {
   const LOST_MS = 3500;
   const GIVE_UP_MS = 6000;
+  const [BED_BEATS, STATION_BEATS] = [4, 2]; // A bed's figures take longer to draw.
   const set = (id, props) => window.dash_clientside.set_props(id, props);
   let askedAt = null;
   let answeredAt = performance.now() + 5000; // Loading the page takes a moment.
   let chosenMeanwhile = false;
+  let ticks = 0;
   let shown = {};
 
   function ask() {
     askedAt = performance.now();
     chosenMeanwhile = false;
+    ticks = 0;
     set("tick", { data: askedAt });
   }
 
@@ -20,6 +23,7 @@
       // One poll at a time, so that a slow client or a background tab builds no pile.
       gate() {
         const byTimer = window.dash_clientside.callback_context.triggered_id === "interval";
+        if (byTimer && ++ticks < (shown.bed ? BED_BEATS : STATION_BEATS)) return;
         if (askedAt === null || performance.now() - askedAt > GIVE_UP_MS) ask();
         else if (!byTimer) chosenMeanwhile = true;
       },

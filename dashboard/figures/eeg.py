@@ -81,16 +81,25 @@ def eeg_figure(
     notes = [note(scale, 0.985, 0, theme.ink, xanchor="right", yanchor="bottom", bgcolor=theme.panel)]
     for at, label in marks:
         if start <= at <= end:
-            shapes.append({"type": "line", "x0": at - start, "x1": at - start, "y0": top, "y1": bottom, "line": {"color": MARK}})
+            shapes.append(
+                {"type": "line", "x0": at - start, "x1": at - start, "y0": top, "y1": bottom, "line": {"color": MARK}}
+            )
             side = "right" if at - start > 0.7 * PAGE_S else "left"
-            notes.append(note(text(label, 40), at - start, 1, MARK, 14, xref="x", xanchor=side, yanchor="top", bgcolor=theme.panel))
+            notes.append(
+                note(
+                    text(label, 40), at - start, 1, MARK, 14, xref="x", xanchor=side, yanchor="top", bgcolor=theme.panel
+                )
+            )
     labels = [f"<b>⚠ {trace.fault}</b> " * bool(trace.fault) + text(trace.label, 20) + " " for trace in shown]
     named = [row for row in range(count) if shown[row].fault or row % every == 0]
     return {
         "data": data,
         "layout": theme.layout(
             xaxis=theme.axis(
-                range=[0, PAGE_S], tickvals=[s - start for s in seconds], ticktext=[clock.label(s) * (s % 2 == 0) for s in seconds], tickangle=0
+                range=[0, PAGE_S],
+                tickvals=[s - start for s in seconds],
+                ticktext=[clock.label(s) * (s % 2 == 0) for s in seconds],
+                tickangle=0,
             ),
             yaxis=theme.axis(
                 range=[bottom, top],

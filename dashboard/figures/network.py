@@ -27,7 +27,9 @@ class Panel:
     def drawn(self, largest: float) -> list[tuple[int, int]]:
         assert self.weights is not None
         size = np.nan_to_num(np.abs(self.weights) if self.difference else self.weights)
-        chosen = (size > 0.35 * largest if self.links is None else self.links & (size > 0)) & ~np.eye(len(size), dtype=bool)
+        chosen = (size > 0.35 * largest if self.links is None else self.links & (size > 0)) & ~np.eye(
+            len(size), dtype=bool
+        )
         pairs = np.argwhere(chosen if self.directed else np.triu(chosen))
         return [(i, j) for i, j in pairs[np.argsort(-size[tuple(pairs.T)])[:MAX_ARROWS]]]
 
@@ -39,25 +41,43 @@ def on_head(names: Sequence[str], positions: Positions) -> bool:
 def network_figure(
     names: Sequence[str], positions: Positions, panels: Sequence[Panel], theme: Theme, *, same_scale: bool = False
 ) -> Figure:
-    figure: Figure = {"data": [], "layout": theme.layout(annotations=[], shapes=[], uirevision=f"{len(names)} {len(panels)}")}
+    figure: Figure = {
+        "data": [],
+        "layout": theme.layout(annotations=[], shapes=[], uirevision=f"{len(names)} {len(panels)}"),
+    }
     figure["layout"]["margin"] = {"l": 4, "r": 4, "t": 26, "b": 4}
     sizes = [0.0 if p.weights is None else _largest(p.weights) for p in panels]
     for number, panel in enumerate(panels):
         suffix, largest = str(number + 1) * bool(number), (max(sizes) if same_scale else sizes[number]) or 1.0
         middle = (number + 0.5) / len(panels)
-        figure["layout"]["annotations"].append(note(text(panel.title, 90), middle, 1, theme.ink, 14, xanchor="center", yanchor="bottom"))
+        figure["layout"]["annotations"].append(
+            note(text(panel.title, 90), middle, 1, theme.ink, 14, xanchor="center", yanchor="bottom")
+        )
         axes = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
+        data: list[Figure]
         if panel.weights is None:
             figure["layout"]["annotations"].append(note("No window", middle, 0.5, theme.faint, xanchor="center"))
             data, x_axis, y_axis = [], {"visible": False}, {"visible": False}
         elif on_head(names, positions):
-            data, x_axis, y_axis = _head(names, positions, panel, largest, theme, small=len(panels) > 1 or len(names) > 24)
+            data, x_axis, y_axis = _head(
+                names, positions, panel, largest, theme, small=len(panels) > 1 or len(names) > 24
+            )
         else:
             data, x_axis, y_axis = _matrix(names, panel, largest, theme, first=not number, alone=len(panels) == 1)
         figure["data"] += [trace | axes for trace in data]
         domain = [number / len(panels) + 0.005, (number + 1) / len(panels) - 0.005]
-        figure["layout"][f"xaxis{suffix}"] = {**x_axis, "domain": domain, "anchor": axes["yaxis"], "constrain": "domain"}
-        figure["layout"][f"yaxis{suffix}"] = {**y_axis, "anchor": axes["xaxis"], "scaleanchor": axes["xaxis"], "constrain": "domain"}
+        figure["layout"][f"xaxis{suffix}"] = {
+            **x_axis,
+            "domain": domain,
+            "anchor": axes["yaxis"],
+            "constrain": "domain",
+        }
+        figure["layout"][f"yaxis{suffix}"] = {
+            **y_axis,
+            "anchor": axes["xaxis"],
+            "scaleanchor": axes["xaxis"],
+            "constrain": "domain",
+        }
     return figure
 
 
@@ -78,9 +98,20 @@ def _head(
     below = {name: (0.4 * (k - (len(homeless) - 1) / 2), -1.08) for k, name in enumerate(homeless)}
     places = 1.15 * np.array([positions.get(name) or below[name] for name in names])
     angle = np.linspace(0, 2 * np.pi, 73)
-    outline = np.vstack([1.08 * np.c_[np.sin(angle), np.cos(angle)], [[np.nan] * 2, [-0.12, 1.07], [0, 1.22], [0.12, 1.07]]])
+    outline = np.vstack(
+        [1.08 * np.c_[np.sin(angle), np.cos(angle)], [[np.nan] * 2, [-0.12, 1.07], [0, 1.22], [0.12, 1.07]]]
+    )
     data = [_line(outline, theme.faint, 1.5), *_arrows(places, panel, largest, theme)]
-    data.append({"x": [-1.1, 1.1], "y": [0.85, 0.85], "text": ["L", "R"], "mode": "text", "textfont": {"size": 17}, "hoverinfo": "skip"})
+    data.append(
+        {
+            "x": [-1.1, 1.1],
+            "y": [0.85, 0.85],
+            "text": ["L", "R"],
+            "mode": "text",
+            "textfont": {"size": 17},
+            "hoverinfo": "skip",
+        }
+    )
 
     flow = node_metrics(panel.weights)["net_flow"]
     share = np.nan_to_num(flow) / max(np.abs(np.nan_to_num(flow)).max(), largest) * panel.directed
@@ -98,7 +129,9 @@ def _head(
             "x": places[:, 0].tolist(),
             "y": places[:, 1].tolist(),
             "mode": "markers+text",
-            "marker": {key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in marker.items()},
+            "marker": {
+                key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in marker.items()
+            },
             "text": [text(name, 12) for name in names],
             "textposition": "top center",
             "textfont": {"size": 10 if small else 13, "shadow": f"0 0 3px {theme.panel}, 0 0 3px {theme.panel}"},
@@ -118,13 +151,20 @@ def _arrows(places: Floats, panel: Panel, largest: float, theme: Theme) -> list[
         along = (places[j] - places[i]) / max(float(np.linalg.norm(places[j] - places[i])), 1e-6)
         aside = 0.02 * np.array([along[1], -along[0]]) * panel.directed  # So that the two ways lie apart.
         ends = np.array([places[i] + 0.05 * along + aside, places[j] - 0.07 * along + aside, [np.nan, np.nan]])
-        looks.setdefault((int(np.ceil(3 * min(abs(panel.weights[i, j]) / largest, 1))), panel.weights[i, j] < 0), []).append(ends)
+        looks.setdefault(
+            (int(np.ceil(3 * min(abs(panel.weights[i, j]) / largest, 1))), panel.weights[i, j] < 0), []
+        ).append(ends)
     data = []
     for (weight, weaker), arrows in sorted(looks.items()):
         colour = (RECEIVER if weaker else DRIVER) if panel.difference else theme.ink if weight > 1 else theme.faint
         trace = _line(np.vstack(arrows), colour, 1.4 * weight - 0.4, "dot" if weaker else "solid")
         if panel.directed:
-            heads = {"symbol": "arrow", "angleref": "previous", "size": [0, 8 + 3 * weight, 0] * len(arrows), "color": colour}
+            heads = {
+                "symbol": "arrow",
+                "angleref": "previous",
+                "size": [0, 8 + 3 * weight, 0] * len(arrows),
+                "color": colour,
+            }
             trace |= {"mode": "lines+markers", "marker": {**heads, "opacity": 1, "line": {"width": 0}}}
         data.append(trace)
     return data
@@ -164,11 +204,20 @@ def _matrix(
     edges = np.cumsum([0, *(len(rows) for _, rows in groups)])
     ticks: Figure = {"tickmode": "linear", "dtick": 1}
     if count > 24 and len(groups) > 1:
-        ticks = {"tickvals": ((edges[1:] + edges[:-1] - 1) // 2).tolist(), "ticktext": [text(shaft, 10) for shaft, _ in groups]}
+        ticks = {
+            "tickvals": ((edges[1:] + edges[:-1] - 1) // 2).tolist(),
+            "ticktext": [text(shaft, 10) for shaft, _ in groups],
+        }
     elif count > 24:
         ticks = {}
     borders = edges - 0.5 if 1 < len(groups) < count else np.array([-0.5, count - 0.5])
-    lines = np.array([point for e in borders for point in ((e, -0.5), (e, count - 0.5), (np.nan,) * 2, (-0.5, e), (count - 0.5, e), (np.nan,) * 2)])
+    lines = np.array(
+        [
+            point
+            for e in borders
+            for point in ((e, -0.5), (e, count - 0.5), (np.nan,) * 2, (-0.5, e), (count - 0.5, e), (np.nan,) * 2)
+        ]
+    )
     axis = theme.axis(type="category", showgrid=False, tickfont={"size": 11 if alone else 9}, **ticks)
     titles = [{"text": word, "standoff": 2} for word in (("to", "from") if panel.directed else ("", ""))]
     x_axis = axis | {"range": [-0.5, count - 0.5], "title": titles[0], "tickangle": -90}

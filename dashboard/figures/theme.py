@@ -76,6 +76,13 @@ def grid_figure(values: Floats, rows: Sequence[str], columns: Sequence[str], the
     """A heat map of signed values."""
     largest = float(np.abs(np.nan_to_num(values)).max()) or 1.0
     labels = {"x": [text(name) for name in columns], "y": [text(name) for name in rows]}
-    heat = {"type": "heatmap", "z": packed(values), **labels, "zmin": -largest, "zmax": largest, "colorscale": theme.diverging}
+    heat = {
+        "type": "heatmap",
+        "z": packed(values),
+        **labels,
+        "zmin": -largest,
+        "zmax": largest,
+        "colorscale": theme.diverging,
+    }
     axis = theme.axis(type="category", showgrid=False)
     return {"data": [heat], "layout": theme.layout(xaxis=axis, yaxis=axis | {"autorange": "reversed"})}

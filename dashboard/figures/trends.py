@@ -57,13 +57,33 @@ def trend_figure(
         shapes.append({**usual, "fillcolor": theme.faint, "opacity": 0.22, "line": {"width": 0}})
     if moment is not None:
         at = clock.stamps(moment)[0]
-        shapes.append({"type": "line", "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1, "line": {"color": theme.ink, "width": 2}})
+        shapes.append(
+            {
+                "type": "line",
+                "x0": at,
+                "x1": at,
+                "yref": "paper",
+                "y0": 0,
+                "y1": 1,
+                "line": {"color": theme.ink, "width": 2},
+            }
+        )
     order = left_over_right(data.nodes, scalp=data.scalp)
-    form = "%H:%M:%S" if last - first < 1800 else "%H:%M" if last - first < 86_400 else "%a %H:%M" if clock.offset_s else "day %j, %H:%M"
+    form = (
+        "%H:%M:%S"
+        if last - first < 1800
+        else "%H:%M"
+        if last - first < 86_400
+        else "%a %H:%M"
+        if clock.offset_s
+        else "day %j, %H:%M"
+    )
     layout = theme.layout(
         xaxis=theme.axis(type="date", range=clock.stamps(limits), tickformat=form, hoverformat="%H:%M:%S", anchor="y2"),
         yaxis=theme.axis(domain=[0.72, 1], nticks=4),
-        yaxis2=theme.axis(domain=[0, 0.69], type="category", autorange="reversed", showgrid=False, tickfont={"size": 9}, ticks=""),
+        yaxis2=theme.axis(
+            domain=[0, 0.69], type="category", autorange="reversed", showgrid=False, tickfont={"size": 9}, ticks=""
+        ),
         margin={"l": 70, "r": 12, "t": 18, "b": 26},
         shapes=shapes,
         annotations=notes,
@@ -71,10 +91,15 @@ def trend_figure(
     )
     if len(order) <= 24:
         layout["yaxis2"] |= {"tickmode": "linear", "dtick": 1}
-    return {"data": [_line(data, rows, metric, limits, clock, theme), _drivers(data, rows, order, limits, clock, theme)], "layout": layout}
+    return {
+        "data": [_line(data, rows, metric, limits, clock, theme), _drivers(data, rows, order, limits, clock, theme)],
+        "layout": layout,
+    }
 
 
-def _line(data: TrendData, rows: Floats, metric: str, limits: tuple[float, float], clock: Clock, theme: Theme) -> Figure:
+def _line(
+    data: TrendData, rows: Floats, metric: str, limits: tuple[float, float], clock: Clock, theme: Theme
+) -> Figure:
     """Each point's least and greatest value in turn, so that no peak is lost. The line breaks at every gap."""
     count, column = len(data.metrics), 2 + list(data.metrics).index(metric)
     rows = merge_rows(rows[:, : 2 + 2 * count], count, (limits[1] - limits[0]) / POINTS)
@@ -93,7 +118,9 @@ def _line(data: TrendData, rows: Floats, metric: str, limits: tuple[float, float
     }
 
 
-def _drivers(data: TrendData, rows: Floats, order: list[int], limits: tuple[float, float], clock: Clock, theme: Theme) -> Figure:
+def _drivers(
+    data: TrendData, rows: Floats, order: list[int], limits: tuple[float, float], clock: Clock, theme: Theme
+) -> Figure:
     count, width = len(data.metrics), max((limits[1] - limits[0]) / COLUMNS, 2.0, data.step_s)
     rows = merge_rows(merge_rows(rows, count, min(width, 10.0), mean_flow=True), count, width)
     starts = np.arange(limits[0] // width, limits[1] // width + 1) * width
@@ -119,18 +146,31 @@ def _drivers(data: TrendData, rows: Floats, order: list[int], limits: tuple[floa
     }
 
 
-def _spans(spans: Sequence[Span], limits: tuple[float, float], clock: Clock, theme: Theme) -> tuple[list[Figure], list[Figure]]:
-    shapes, notes, labelled = [], [], []
+def _spans(
+    spans: Sequence[Span], limits: tuple[float, float], clock: Clock, theme: Theme
+) -> tuple[list[Figure], list[Figure]]:
+    shapes, notes = [], []
+    labelled: list[float] = []
     length = limits[1] - limits[0]
     for span in spans:
         colour, word = _LOOKS.get(span.kind, (theme.faint, "gap"))
         start = max(span.start, limits[0])
         x0, x1 = clock.stamps([start, max(min(span.end, limits[1]), start + length / 700)])
-        box = {"type": "rect", "x0": x0, "x1": x1, "yref": "paper", "y0": 0.72 * (span.kind != "gap"), "y1": 1, "layer": "below"}
+        box = {
+            "type": "rect",
+            "x0": x0,
+            "x1": x1,
+            "yref": "paper",
+            "y0": 0.72 * (span.kind != "gap"),
+            "y1": 1,
+            "layer": "below",
+        }
         thin = span.end - start < length / 200
         shapes.append({**box, "fillcolor": colour, "opacity": 0.9 if thin else 0.25, "line": {"width": 0}})
         if all(abs(start - other) > length / 12 for other in labelled):
             labelled.append(start)
             side = "right" if start > limits[1] - length / 12 else "left"
-            notes.append(note(word or text(span.label, 14), x0, 1, theme.ink, 12, xref="x", xanchor=side, yanchor="bottom"))
+            notes.append(
+                note(word or text(span.label, 14), x0, 1, theme.ink, 12, xref="x", xanchor=side, yanchor="bottom")
+            )
     return shapes, notes

@@ -16,7 +16,8 @@ from ictanet.replay.studies.material import Table
 MAX_ROWS = 60
 _STYLE = """
 body { max-width: 1150px; margin: 2em auto; padding: 0 1em; color: #16202c; font: 16px/1.45 system-ui, sans-serif; }
-h2 { margin-top: 1.8em; border-bottom: 1px solid #dfe4ea; } p, li { max-width: 54em; } footer, .aside { color: #5a6675; }
+h2 { margin-top: 1.8em; border-bottom: 1px solid #dfe4ea; }
+p, li { max-width: 54em; } footer, .aside { color: #5a6675; }
 table { margin: 1em 0; border-collapse: collapse; font-size: 14px; } .scroll { overflow-x: auto; }
 td, th { padding: 3px 10px; border-bottom: 1px solid #dfe4ea; text-align: left; } .number { text-align: right; }
 """
@@ -38,7 +39,9 @@ class Report:
         if items := "".join(f"<li>{escape(note)}</li>" for note in notes):
             self._parts.append(f"<h2>Keep in mind</h2><ul>{items}</ul>")
 
-    def table(self, table: Table, columns: Mapping[str, str], keep: Mapping[str, Any] | None = None, limit: int = MAX_ROWS) -> None:
+    def table(
+        self, table: Table, columns: Mapping[str, str], keep: Mapping[str, Any] | None = None, limit: int = MAX_ROWS
+    ) -> None:
         """`columns` maps the ones to show to their headings; `keep` picks rows by value."""
         records = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
         records = [record for record in records if all(record[key] == value for key, value in (keep or {}).items())]
@@ -46,26 +49,48 @@ class Report:
             self.paragraph("None.")
             return
         head = "".join(f"<th{_align(records[0][key])}>{escape(heading)}</th>" for key, heading in columns.items())
-        rows = ("".join(f"<td{_align(r[key])}>{escape(_shown(key, r[key]))}</td>" for key in columns) for r in records[:limit])
+        rows = (
+            "".join(f"<td{_align(r[key])}>{escape(_shown(key, r[key]))}</td>" for key in columns)
+            for r in records[:limit]
+        )
         self._parts.append(f"<div class=scroll><table><tr>{head}</tr><tr>{'</tr><tr>'.join(rows)}</tr></table></div>")
         if len(records) > limit:
-            self._parts.append(f"<p class=aside>The first {limit} of {len(records)}; the tables beside this page have all.</p>")
+            self._parts.append(
+                f"<p class=aside>The first {limit} of {len(records)}; the tables beside this page have all.</p>"
+            )
 
     def figure(self, figure: Figure, height: int = 420) -> None:
-        name, content = f"figure-{len(self._parts)}", to_json_plotly(figure | {"config": {"responsive": True, "displayModeBar": False}})
-        self._parts.append(f'<div id="{name}" style="height:{height}px"></div><script>Plotly.newPlot("{name}", {content})</script>')
+        name, content = (
+            f"figure-{len(self._parts)}",
+            to_json_plotly(figure | {"config": {"responsive": True, "displayModeBar": False}}),
+        )
+        self._parts.append(
+            f'<div id="{name}" style="height:{height}px"></div><script>Plotly.newPlot("{name}", {content})</script>'
+        )
 
     def write(self, path: Path) -> None:
-        head = f'<meta charset="utf-8"><link rel="icon" href="data:,"><title>{escape(self._title)}</title><style>{_STYLE}</style>'
-        footer = "<footer><p>Made by ictanet. Research software, not a medical device: nothing here is a diagnosis.</p></footer>"
+        head = (
+            '<meta charset="utf-8"><link rel="icon"'
+            f' href="data:,"><title>{escape(self._title)}</title><style>{_STYLE}</style>'
+        )
+        footer = (
+            "<footer><p>Made by ictanet. Research software, not a medical device: nothing here is a"
+            " diagnosis.</p></footer>"
+        )
         with whole_file(path) as partial:
-            page = f'<!doctype html><html lang="en">{head}<script>{get_plotlyjs()}</script>{"".join(self._parts)}{footer}</html>'
+            page = (
+                "<!doctype html><html"
+                f' lang="en">{head}<script>{get_plotlyjs()}</script>{"".join(self._parts)}{footer}</html>'
+            )
             partial.write_text(page, encoding="utf-8")
 
 
 def metric_glossary(report: Report, names: Sequence[str]) -> None:
     report.section("The metrics")
-    report.table(Table(("name", "means"), [METRICS[name] for name in METRICS if name in names]), {"name": "Metric", "means": "Meaning"})
+    report.table(
+        Table(("name", "means"), [METRICS[name] for name in METRICS if name in names]),
+        {"name": "Metric", "means": "Meaning"},
+    )
 
 
 def _align(value: object) -> str:

@@ -34,7 +34,9 @@ def open_edf(path: Path) -> Recording:
     unreadable, readable = {}, []
     for signal in signals:
         own_hz = signal.per_record / header.record_s
-        fits = own_hz >= SLOWEST_RESAMPLED_HZ and max(signal.per_record, per_record) <= 4096 * gcd(signal.per_record, per_record)
+        fits = own_hz >= SLOWEST_RESAMPLED_HZ and max(signal.per_record, per_record) <= 4096 * gcd(
+            signal.per_record, per_record
+        )
         if signal.fault or not (fits or signal.per_record == per_record):
             reason = signal.fault or f"it is sampled at {own_hz:g} Hz, and the EEG at {rate_hz:g} Hz"
             unreadable[signal.label] = not_eeg(Channel(signal.label, signal.unit)) or reason
@@ -97,7 +99,9 @@ def _at_rate(data: np.ndarray, header: Header, signal: SignalHeader, per_record:
     low, high = max(first // up - margin, 0), min(stop // up + margin, header.records * shared)
     own = _samples(data, header, signal, low * down, high * down)
     centre = _samples(data, header, signal, 0, 1)  # The filter's ripple would turn a DC offset into a tone.
-    return np.asarray(resample_poly(own - centre, up, down, padtype="edge")[first - low * up : stop - low * up] + centre)
+    return np.asarray(
+        resample_poly(own - centre, up, down, padtype="edge")[first - low * up : stop - low * up] + centre
+    )
 
 
 def _read_annotations(path: Path, header: Header) -> tuple[Floats, list[Mark]]:

@@ -47,7 +47,10 @@ def read_rows(path: Path, key: str) -> Iterator[Row]:
     lines = read_text(path).split("\n")
     for number, line in enumerate(lines[:50]):
         for delimiter in "\t;,| ":
-            header = [_column(name) for name in next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])]
+            header = [
+                _column(name)
+                for name in next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
+            ]
             if key in header and (len(header) > 1 or delimiter == " ") and not line.startswith("#"):
                 return _rows(path, lines[number + 1 :], number + 1, header, delimiter if len(header) > 1 else "\t")
     raise InputError(f"{path} has no column '{key}'. Its first line must name the columns.")
@@ -62,10 +65,16 @@ def _rows(path: Path, lines: list[str], above: int, header: list[str], delimiter
     try:
         for cells in reader:
             row = Row(path, above + reader.line_num, dict(zip(header, (cell.strip() for cell in cells), strict=False)))
-            if not any(cell.strip() for cell in cells) or cells[0].startswith("#") or list(map(_column, cells)) == header:
+            if (
+                not any(cell.strip() for cell in cells)
+                or cells[0].startswith("#")
+                or list(map(_column, cells)) == header
+            ):
                 continue
             if any(cell.strip() for cell in cells[len(header) :]):
-                raise row.error(f"{len(cells)} cells stand under {len(header)} columns. Quote text that holds the separator")
+                raise row.error(
+                    f"{len(cells)} cells stand under {len(header)} columns. Quote text that holds the separator"
+                )
             yield row
     except csv.Error as error:
         raise InputError(f"{path}, line {above + reader.line_num}: {error}. Check its quotes.") from None

@@ -75,7 +75,9 @@ def _choose(path: Path, streams: list[Any], name: str | None) -> Any:
     ]
     names = ", ".join(_field(each["info"], "name") for each in signals)
     if not signals:
-        raise InputError(f"{path} holds no EEG: no stream has samples at {RATES_HZ[0]} Hz or more. Check the recording.")
+        raise InputError(
+            f"{path} holds no EEG: no stream has samples at {RATES_HZ[0]} Hz or more. Check the recording."
+        )
     if name:
         matching = [each for each in signals if _field(each["info"], "name") == name]
     else:

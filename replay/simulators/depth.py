@@ -13,7 +13,9 @@ CONTACTS = 8
 DISCHARGE_S, PERIOD_S = 1.0, 4.0
 
 
-def depth_recording(electrodes: int, discharges: int, leaders: Sequence[int], random: np.random.Generator) -> Simulation:
+def depth_recording(
+    electrodes: int, discharges: int, leaders: Sequence[int], random: np.random.Generator
+) -> Simulation:
     """Each leader passes its discharges, 12 to 30 ms later, to five contacts elsewhere."""
     names = tuple(f"{chr(ord('A') + e)}d{k + 1}" for e in range(electrodes) for k in range(CONTACTS))
     samples = round((discharges + 1) * PERIOD_S * RATE_HZ)

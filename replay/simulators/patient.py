@@ -10,7 +10,7 @@ import numpy as np
 from scipy import signal
 
 from ictanet.replay.simulators.simulation import Simulation
-from ictanet.stream.arrays import Floats, Matrix, Signals
+from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.inputs.items import Channel, Chunk, Item, Layout, Mark
 from ictanet.stream.preprocessing.labels import scalp_positions
 
@@ -48,6 +48,7 @@ class Patient:
         random = np.random.default_rng(self._seed)
         places = np.array([scalp_positions()[name] for name in CHANNELS])
         spread = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / 0.2)  # Volume conduction.
+        delays = 4 + np.round(3 * np.linalg.norm(places[:, None] - places, axis=2)).astype(np.int64)
         alpha_share = 0.25 + 0.6 * np.clip(-places[:, 1:2], 0, 1)
         background, alpha = _Colour(*signal.butter(1, 4, fs=RATE_HZ)), _Colour(*signal.iirpeak(10, 5, fs=RATE_HZ))
         past = np.zeros((len(CHANNELS), _HISTORY))
@@ -55,19 +56,26 @@ class Patient:
             own = np.sqrt(1 - alpha_share**2) * background.next(random) + alpha_share * alpha.next(random)
             joined, past = np.hstack([past, own]), own[:, -_HISTORY:]
             in_episode = self._episodes and second >= FIRST_S and (second - FIRST_S) % PERIOD_S < EPISODE_S
-            weights = self.network(in_episode=in_episode)
-            x = np.sqrt(1 - (weights**2).sum(axis=0))[:, None] * own
-            for source, target in np.argwhere(weights):
-                delay = 4 + round(3 * float(np.linalg.norm(places[source] - places[target])))
-                x[target] += weights[source, target] * joined[source, _HISTORY - delay : -delay]
+            x = spread @ _coupled(joined, self.network(in_episode=False), delays)
+            if in_episode:  # Sources in step add up at the scalp, so each channel is brought back to its own size.
+                coupled = spread @ _coupled(joined, self.network(in_episode=True), delays)
+                x = coupled * (x.std(axis=1) / coupled.std(axis=1))[:, None]
             if second >= 0:
-                yield 15 * spread @ x + random.standard_normal(x.shape)
+                yield 15 * x + random.standard_normal(x.shape)
 
     def recorded(self, seconds: int) -> Simulation:
         x = np.hstack([second for second, _ in zip(self.seconds(), range(seconds), strict=False)])
         onsets = range(FIRST_S, seconds, PERIOD_S) if self._episodes else ()
         marks = tuple(Mark(t, f"{self._driver} drives", min(EPISODE_S, seconds - t)) for t in onsets)
         return Simulation(x, CHANNELS, RATE_HZ, self.network(in_episode=self._episodes), marks)
+
+
+def _coupled(own: Signals, weights: Matrix, delays: Integers) -> Signals:
+    """`own` begins `_HISTORY` samples early. Each source keeps its variance."""
+    x: Signals = np.sqrt(1 - (weights**2).sum(axis=0))[:, None] * own[:, _HISTORY:]
+    for source, target in np.argwhere(weights):
+        x[target] += weights[source, target] * own[source, _HISTORY - delays[source, target] : -delays[source, target]]
+    return x
 
 
 class _Colour:

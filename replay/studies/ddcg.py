@@ -58,26 +58,52 @@ def study_ddcg(
     nodes, rate_hz, automatic = material.nodes, material.signals[0].rate_hz, not any(marks)
     pairs = np.triu_indices(len(nodes), 1)
     if 1 - (1 - 1 / (max(permutations, 0) + 1)) ** len(pairs[0]) > level:
-        raise InputError(f"{permutations} permutations cannot reach {level:g} over {len(pairs[0])} connections. Raise --permutations.")
-    spans = [detect_discharges(s) if automatic else [(e.t, e.t + e.duration_s) for e in own] for s, own in zip(material.signals, marks, strict=True)]
+        raise InputError(
+            f"{permutations} permutations cannot reach {level:g} over {len(pairs[0])} connections. Raise"
+            " --permutations."
+        )
+    spans = [
+        detect_discharges(s) if automatic else [(e.t, e.t + e.duration_s) for e in own]
+        for s, own in zip(material.signals, marks, strict=True)
+    ]
     discharges, quiet = _intervals(material.signals, spans, automatic=automatic)
 
-    levels = [j for j in range(12, 0, -1) if BAND_HZ[0] <= rate_hz / 2 ** (j + 1) < rate_hz / 2**j <= 1.001 * BAND_HZ[1]]
+    levels = [
+        j for j in range(12, 0, -1) if BAND_HZ[0] <= rate_hz / 2 ** (j + 1) < rate_hz / 2**j <= 1.001 * BAND_HZ[1]
+    ]
     graphs, connections, flows = {}, [], []
     for number, j in enumerate(levels):
-        band, details = f"{rate_hz / 2 ** (j + 1):.3g}–{rate_hz / 2**j:.3g} Hz", [modwt_detail(s.x, j) for s in material.signals]
+        band, details = (
+            f"{rate_hz / 2 ** (j + 1):.3g}–{rate_hz / 2**j:.3g} Hz",
+            [modwt_detail(s.x, j) for s in material.signals],
+        )
         lag = round(COUPLING_LAG_S * rate_hz)
-        a, b = (np.array([maximal_correlation(details[k][:, part], lag)[pairs] for k, part in own]) for own in (discharges, quiet))
+        a, b = (
+            np.array([maximal_correlation(details[k][:, part], lag)[pairs] for k, part in own])
+            for own in (discharges, quiet)
+        )
         adjusted = sidak_step_down(permutation_p_values(a, b, permutations))
         graphs[band], flow = np.zeros((len(nodes),) * 2), np.zeros((PARTS + 1, len(nodes)))
         usable = [detail[:, s.usable] for detail, s in zip(details, material.signals, strict=True)]
         for c in np.flatnonzero(adjusted <= level):
             ends = pairs[0][c], pairs[1][c]
-            shift, reliability, bits = _direction(np.hstack([x[list(ends)] for x in usable]), round(DIRECTION_LAG_S * rate_hz))
+            shift, reliability, bits = _direction(
+                np.hstack([x[list(ends)] for x in usable]), round(DIRECTION_LAG_S * rate_hz)
+            )
             source, target = ends if shift >= 0 else ends[::-1]
             change = float(a[:, c].mean() - b[:, c].mean())
             figures = float(a[:, c].mean()), float(b[:, c].mean()), float(adjusted[c]), 1000 * abs(shift) / rate_hz
-            connections.append((band, nodes[source], nodes[target], bool(shift), *figures, reliability if shift else None, float(bits[0])))
+            connections.append(
+                (
+                    band,
+                    nodes[source],
+                    nodes[target],
+                    bool(shift),
+                    *figures,
+                    reliability if shift else None,
+                    float(bits[0]),
+                )
+            )
             if shift:
                 graphs[band][source, target] = change
                 flow[:, source] += bits
@@ -87,10 +113,16 @@ def study_ddcg(
 
     information = np.array([flow[0] for flow in flows]).T
     errors = np.array([np.sqrt((PARTS - 1) * flow[1:].var(axis=0)) for flow in flows]).T  # The jackknife.
-    by_band = [(node, band, float(information[i, k]), float(errors[i, k])) for i, node in enumerate(nodes) for k, band in enumerate(graphs)]
+    by_band = [
+        (node, band, float(information[i, k]), float(errors[i, k]))
+        for i, node in enumerate(nodes)
+        for k, band in enumerate(graphs)
+    ]
     columns = ("band", "from", "to", "directed", "discharge", "quiet", "p_adjusted", "lag_ms", "reliability", "bits")
     tables = {
-        "ranking": m.Table(("rank", "channel", "pareto_front", "distance", "sum", "peak"), list(_ranking(nodes, information))),
+        "ranking": m.Table(
+            ("rank", "channel", "pareto_front", "distance", "sum", "peak"), list(_ranking(nodes, information))
+        ),
         "local_information": m.Table(("channel", "band", "bits", "standard_error"), by_band),
         "connections": m.Table(columns, connections),
     }
@@ -98,7 +130,9 @@ def study_ddcg(
     return DdcgStudy(tables, nodes, graphs, information, (len(discharges), len(quiet)), automatic, material.notes)
 
 
-def _intervals(signals: Sequence[m.Signal], spans: Sequence[list[Interval]], *, automatic: bool) -> list[list[tuple[int, slice]]]:
+def _intervals(
+    signals: Sequence[m.Signal], spans: Sequence[list[Interval]], *, automatic: bool
+) -> list[list[tuple[int, slice]]]:
     """Discharges and quiet intervals, each as a recording's number and samples."""
 
     def parts(intervals: Sequence[list[Interval]]) -> list[tuple[int, slice]]:
@@ -109,8 +143,9 @@ def _intervals(signals: Sequence[m.Signal], spans: Sequence[list[Interval]], *, 
     quiet = parts([quiet_intervals(signal, own, lengths) for signal, own in zip(signals, spans, strict=True)])
     if min(len(discharges), len(quiet)) < FEWEST_INTERVALS:
         raise InputError(
-            f"The test needs {FEWEST_INTERVALS} intervals of each kind, and there are {len(discharges)} "
-            f"{'detected' if automatic else 'labelled'} discharges and {len(quiet)} quiet ones. Give more signal, or --events."
+            f"The test needs {FEWEST_INTERVALS} intervals of each kind, and there are {len(discharges)}"
+            f" {'detected' if automatic else 'labelled'} discharges and {len(quiet)} quiet ones. Give more signal, or"
+            " --events."
         )
     if len(quiet) > MOST_QUIET:
         quiet = [quiet[k] for k in np.sort(np.random.default_rng(0).choice(len(quiet), MOST_QUIET, replace=False))]

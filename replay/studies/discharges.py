@@ -1,5 +1,7 @@
 """Discharge and quiet intervals for the differential graph."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d, uniform_filter1d
 
@@ -24,19 +26,21 @@ def detect_discharges(signal: Signal) -> list[Interval]:
 
 def as_pieces(intervals: list[Interval]) -> list[Interval]:
     """A spike is widened, and a long run is cut up, to a length on which a correlation means something."""
-    pieces = []
+    pieces: list[Interval] = []
     for start, end in intervals:
         spare = max(SHORTEST_S - (end - start), 0) / 2
         edges = np.linspace(start - spare, end + spare, int(np.ceil((end - start + 1e-9) / LONGEST_S)) + 1).tolist()
-        pieces += zip(edges, edges[1:], strict=False)  # noqa: RUF007
+        pieces += pairwise(edges)
     return pieces
 
 
 def quiet_intervals(signal: Signal, discharges: list[Interval], lengths: list[float]) -> list[Interval]:
-    """Clear of every discharge, with the discharges' own lengths: a maximal correlation grows as its interval shrinks."""
+    """Clear of every discharge, and as long as those: a maximal correlation grows as its interval shrinks."""
     free = signal.usable.copy()
     for start, end in discharges:
-        free[max(round((start - CLEARANCE_S) * signal.rate_hz), 0) : round((end + CLEARANCE_S) * signal.rate_hz)] = False
+        free[max(round((start - CLEARANCE_S) * signal.rate_hz), 0) : round((end + CLEARANCE_S) * signal.rate_hz)] = (
+            False
+        )
     quiet: list[Interval] = []
     for (run,) in find_objects(label(free)[0]):
         t = run.start / signal.rate_hz

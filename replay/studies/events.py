@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,16 @@ import numpy as np
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.replay.analysis import Analysis, Progress, run_analysis
-from ictanet.replay.studies.material import Events, Overrides, Sources, Table, chosen_marks, open_subjects, study_settings, write_tables
+from ictanet.replay.studies.material import (
+    Events,
+    Overrides,
+    Sources,
+    Table,
+    chosen_marks,
+    open_subjects,
+    study_settings,
+    write_tables,
+)
 from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.events import CONTRASTS, PERIODS, period_of
 from ictanet.stream.changes.slow import category_means, interictal, pair_categories
@@ -46,13 +56,18 @@ def study_events(
     """Compare every metric between the `change.event_s` before each event, the event, and as long after it."""
     chosen, subjects = study_settings(settings, "scalp"), open_subjects(recordings, events)
     marks = chosen_marks(subjects, label)
-    notes = [f"{subject.name} has no such event, and is not used." for subject, own in zip(subjects, marks, strict=True) if not own]
+    notes = [
+        f"{subject.name} has no such event, and is not used."
+        for subject, own in zip(subjects, marks, strict=True)
+        if not own
+    ]
     used = [(subject, own) for subject, own in zip(subjects, marks, strict=True) if own]
     rows: list[Sequence[Any]] = []
     means: dict[str, dict[str, RunningMean]] = defaultdict(lambda: defaultdict(RunningMean))
     slow, courses, first = _Categories(chosen), [], None
     for number, (subject, own) in enumerate(used):
-        analysis = run_analysis(subject.playlist, chosen, networks=True, progress=lambda share, n=number: progress((n + share) / len(used)))  # type: ignore[misc]
+        advance = partial(_share_of_all, progress, number, len(used))
+        analysis = run_analysis(subject.playlist, chosen, networks=True, progress=advance)
         first = first or analysis
         notes += [f"{subject.name}: {notice}" for notice in analysis.notices]
         slow.add(analysis, own)
@@ -67,18 +82,30 @@ def study_events(
             notes.append(f"{subject.name} has other channels, and is left out of the mean networks.")
     assert first is not None
     if not rows:
-        raise InputError("No event has windows on two of its sides. Give recordings that begin well before their events.")
-    tables = {"summary": _summary(rows), "events": Table(("recording", "onset", "estimator", "metric", "contrast", *STATISTICS), rows)}
+        raise InputError(
+            "No event has windows on two of its sides. Give recordings that begin well before their events."
+        )
+    tables = {
+        "summary": _summary(rows),
+        "events": Table(("recording", "onset", "estimator", "metric", "contrast", *STATISTICS), rows),
+    }
     tables |= slow.tables(notes)
     write_tables(tables, out)
     networks = {name: {period: mean.mean for period, mean in own_means.items()} for name, own_means in means.items()}
     return EventStudy(tables, first.channels, first.info, networks, courses, notes)
 
 
+def _share_of_all(progress: Progress, done: int, count: int, share: float) -> None:
+    progress((done + share) / count)
+
+
 def _periods(analysis: Analysis, mark: Mark, span_s: float) -> Iterator[tuple[str, Any]]:
     for name, metrics in analysis.metrics.items():
         window_s = analysis.info["estimators"][name]["window_s"]
-        yield name, np.array([period_of(t, window_s, mark.t, mark.t + mark.duration_s, span_s) for t in metrics["t"]], object)
+        yield (
+            name,
+            np.array([period_of(t, window_s, mark.t, mark.t + mark.duration_s, span_s) for t in metrics["t"]], object),
+        )
 
 
 def _contrasts(analysis: Analysis, name: str, periods: Any) -> Iterator[Sequence[Any]]:
@@ -123,7 +150,10 @@ class _Categories:
         for name, about in analysis.info["estimators"].items():
             t = analysis.metrics[name]["t"]
             before = np.any([(t > onset - span_s) & (t <= onset) for onset, _ in seizures], axis=0)
-            states = {"pre-ictal": before & interictal(t, seizures, 0.0), "inter-ictal": interictal(t, seizures, span_s)}
+            states = {
+                "pre-ictal": before & interictal(t, seizures, 0.0),
+                "inter-ictal": interictal(t, seizures, span_s),
+            }
             for state, inside in states.items():
                 for index in np.flatnonzero(inside):
                     found = category_means(analysis.networks[name][index], categories, directed=about["directed"])
@@ -134,13 +164,19 @@ class _Categories:
         if not self._settings.channels.focal:
             return {}
         keys = list(dict.fromkeys(key[:2] for key in self._values))
-        series = {(*key, state): np.array(self._values[(*key, state)]) for key in keys for state in ("inter-ictal", "pre-ictal")}
+        series = {
+            (*key, state): np.array(self._values[(*key, state)])
+            for key in keys
+            for state in ("inter-ictal", "pre-ictal")
+        }
         if not any(len(values) for key, values in series.items() if key[2] == "inter-ictal"):
             notes.append(
-                f"There is no inter-ictal time: all of it lies within {self._settings.change.slow_s:g} s before an event "
-                "or 30 minutes after one. Give a longer recording, or shorten change.slow_s."
+                f"There is no inter-ictal time: all of it lies within {self._settings.change.slow_s:g} s before an"
+                " event or 30 minutes after one. Give a longer recording, or shorten change.slow_s."
             )
-        changes = [(*key, *dict(compare(series[*key, "inter-ictal"], series[*key, "pre-ictal"])).values()) for key in keys]
+        changes = [
+            (*key, *dict(compare(series[*key, "inter-ictal"], series[*key, "pre-ictal"])).values()) for key in keys
+        ]
         columns = ("estimator", "category", "inter_ictal", "pre_ictal", "percent", "direction", "cohens_d", "auroc")
         return {"categories": Table(columns, changes), "driving": self._driving(series)}
 
@@ -149,11 +185,18 @@ class _Categories:
         rows = []
         for (name, category, state), direction in series.items():
             gamma = series.get(("gamma", category, state), np.empty(0))
-            if name == "ste" and category[0] != category[-1] and len(gamma) == len(direction) and np.isfinite(gamma).any():
+            if (
+                name == "ste"
+                and category[0] != category[-1]
+                and len(gamma) == len(direction)
+                and np.isfinite(gamma).any()
+            ):
                 low, high = np.nanpercentile(gamma, (25, 75))
                 middling = (gamma >= low) & (gamma <= high) & np.isfinite(direction)
                 if middling.any():
                     median = float(np.median(direction[middling]))
                     verdict = " drives ".join(category.split("-")[:: 1 if median > 0 else -1]) if median else "neither"
-                    rows.append((category, state, float(np.median(gamma[middling])), median, verdict, int(middling.sum())))
+                    rows.append(
+                        (category, state, float(np.median(gamma[middling])), median, verdict, int(middling.sum()))
+                    )
         return Table(("category", "state", "gamma", "directionality", "verdict", "windows"), rows)

@@ -67,7 +67,9 @@ def open_subjects(recordings: Sources, events: Events) -> list[Subject]:
         if tables:
             recording = replace(recording, marks=tuple(load_marks(Path(tables[number]))))
             if late := [mark for mark in recording.marks if mark.t > recording.duration_s]:
-                raise InputError(f"An event at {late[0].t:g} s lies past the end of {name}. Check that onsets are in seconds.")
+                raise InputError(
+                    f"An event at {late[0].t:g} s lies past the end of {name}. Check that onsets are in seconds."
+                )
         playlist = Playlist([recording])
         subjects.append(Subject(name, playlist, playlist.marks))
     return subjects
@@ -127,11 +129,16 @@ def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
     if any(setup.montage.names != montage.names for setup in setups):
         raise InputError("The recordings have different channels. Name the shared ones with --channels.")
     if sum(s.playlist.duration_s for s in subjects) * rate_hz * len(montage.names) > MAX_VALUES:
-        raise InputError(f"A study holds at most {MAX_VALUES:,} samples over all channels. Use fewer channels or less time.")
+        raise InputError(
+            f"A study holds at most {MAX_VALUES:,} samples over all channels. Use fewer channels or less time."
+        )
     if montage.excluded:
         notes.append(f"Left out: {'; '.join(f'{label} ({why})' for label, why in montage.excluded.items())}.")
     blocks = [list(_blocks(subject.playlist, setup, notes)) for subject, setup in zip(subjects, setups, strict=True)]
-    good = np.mean([block.good for own in blocks for block in own] or [np.zeros(len(montage.names))], axis=0) > MOSTLY
+    good = (
+        np.mean([block.good for own in blocks for block in own] or [np.zeros(len(montage.names), bool)], axis=0)
+        > MOSTLY
+    )
     defined = space.project(np.zeros((len(good), 1)), good)[1]
     if defined.sum() < 2:
         raise InputError("Fewer than 2 channels have good signal. See `ictanet analyze` for what is wrong with them.")
@@ -149,4 +156,6 @@ def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
         if (lost := (~signal.usable).sum() / rate_hz) > 0.5:
             notes.append(f"{subject.name}: {lost:.0f} s of gaps or bad signal are not used.")
         signals.append(signal)
-    return Material(tuple(np.array(space.nodes)[defined].tolist()), space.positions, signals, list(dict.fromkeys(notes)))
+    return Material(
+        tuple(np.array(space.nodes)[defined].tolist()), space.positions, signals, list(dict.fromkeys(notes))
+    )

@@ -27,14 +27,16 @@ def permutation_p_values(first: Floats, second: Floats, permutations: int, seed:
         tried[active] += len(shuffled)
         if not len(active := active[beaten[active] < ENOUGH]):
             break
-    return (beaten + 1) / (tried + 1)
+    return np.asarray((beaten + 1) / (tried + 1))
 
 
 def _t_squared(labels: Floats, moments: Floats) -> Floats:
     """The values sum to 0, so one group's sums give the other's."""
     a, b = labels[0].sum(), labels.shape[1] - labels[0].sum()
     total, squares = labels @ moments
-    variance = (squares - total**2 / a) / (a * (a - 1)) + (moments[1].sum(axis=0) - squares - total**2 / b) / (b * (b - 1))
+    variance = (squares - total**2 / a) / (a * (a - 1)) + (moments[1].sum(axis=0) - squares - total**2 / b) / (
+        b * (b - 1)
+    )
     return np.asarray((total * (1 / a + 1 / b)) ** 2 / np.maximum(variance, 1e-30))
 
 

@@ -71,13 +71,17 @@ def study_sources(
     The spatial filters that carry `share` of the Riemannian distance between the conditions are kept.
     """
     if len(conditions) != 2 or conditions[0] == conditions[1] or not 0 < share <= 1:
-        raise InputError("The study compares two different conditions, with a share from 0 to 1, such as pre,post and 0.9.")
+        raise InputError(
+            "The study compares two different conditions, with a share from 0 to 1, such as pre,post and 0.9."
+        )
     chosen, subjects = m.study_settings(settings, "kotiuchyi"), m.open_subjects(recordings, events)
     if chosen.signal.space != "sensor" or chosen.signal.reference in ("bipolar", "rest"):
-        raise InputError("The study finds its own sources, from the recorded channels. Use --reference none or average.")
+        raise InputError(
+            "The study finds its own sources, from the recorded channels. Use --reference none or average."
+        )
     material = m.load_material(subjects, chosen)
     trials = [_trials(subjects, material, condition, label) for condition in conditions]
-    filters = common_spatial_patterns(*trials, share)
+    filters = common_spatial_patterns(trials[0], trials[1], share)
     progress(0.2)
     unmixing = _unmix(filters, [*trials[0], *trials[1]], material.notes)
     covariance = np.cov(np.hstack([*trials[0], *trials[1]]))
@@ -87,7 +91,9 @@ def study_sources(
     sources, dynamics = tuple(f"S{k + 1}" for k in range(len(unmixing))), {}
     for space, operator in (("scalp", np.eye(len(covariance))), ("sources", unmixing)):
         for condition, own in zip(conditions, trials, strict=True):
-            dynamics[space, condition] = _dynamics([operator @ trial for trial in own], chosen.links.level, material.notes)
+            dynamics[space, condition] = _dynamics(
+                [operator @ trial for trial in own], chosen.links.level, material.notes
+            )
     tables = _tables(dynamics, conditions, {"scalp": material.nodes, "sources": sources})
     tables["maps"] = m.Table(("channel", *sources), m.matrix_table(material.nodes, maps).rows)
     m.write_tables(tables, out)
@@ -98,7 +104,17 @@ def study_sources(
             recorded = unmixing - averaged * unmixing.mean(axis=1, keepdims=True)
             partial.write_text(unmixing_text(material.nodes, sources, recorded), encoding="utf-8")
     pair = conditions[0], conditions[1]
-    return SourceStudy(tables, material.nodes, material.positions, sources, pair, unmixing, maps, dynamics, list(dict.fromkeys(material.notes)))
+    return SourceStudy(
+        tables,
+        material.nodes,
+        material.positions,
+        sources,
+        pair,
+        unmixing,
+        maps,
+        dynamics,
+        list(dict.fromkeys(material.notes)),
+    )
 
 
 def _trials(subjects: Sequence[m.Subject], material: m.Material, condition: str, label: str | None) -> list[Signals]:
@@ -115,7 +131,9 @@ def _trials(subjects: Sequence[m.Subject], material: m.Material, condition: str,
             parts = [signal.part(start, start + length) for start, length in spans if length >= 2]
             trials += [signal.x[:, part] - signal.x[:, part].mean(axis=1, keepdims=True) for part in parts if part]
     if not trials:
-        raise InputError(f"There is no whole, clean trial of '{condition}'. Choose others with --conditions, such as pre,during.")
+        raise InputError(
+            f"There is no whole, clean trial of '{condition}'. Choose others with --conditions, such as pre,during."
+        )
     return trials
 
 
@@ -139,7 +157,9 @@ def _unmix(filters: Floats, trials: Sequence[Signals], notes: list[str]) -> Floa
     try:
         residuals = np.hstack([fit_var(filters @ trial).residuals(filters @ trial) for trial in trials])
     except np.linalg.LinAlgError:
-        raise InputError("The trials are too smooth for a VAR. Raise signal.high_hz, or lower signal.rate_hz.") from None
+        raise InputError(
+            "The trials are too smooth for a VAR. Raise signal.high_hz, or lower signal.rate_hz."
+        ) from None
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         whitening, rotation, _ = picard(residuals, ortho=False, extended=False, max_iter=1000, tol=1e-6, random_state=0)
@@ -179,10 +199,31 @@ def _tables(
             a, b = (getattr(dynamics[space, condition], measure) for condition in conditions)
             a, b = np.c_[a.mean(axis=1), a], np.c_[b.mean(axis=1), b]
             for k, node in enumerate(("all", *names)):
-                changes.append((space, measure, node, *dict(compare_and_test(a[:, k], b[:, k], a[:, k], b[:, k])).values()))
+                changes.append(
+                    (space, measure, node, *dict(compare_and_test(a[:, k], b[:, k], a[:, k], b[:, k])).values())
+                )
         for condition in conditions:
             own = dynamics[space, condition]
             pairs = np.argwhere(~np.eye(len(names), dtype=bool))
-            links += [(space, condition, names[i], names[j], float(own.conditional[i, j]), float(own.linked[i, j])) for i, j in pairs]
-    columns = ("space", "measure", "node", "first", "second", "percent", "direction", "cohens_d", "auroc", "p_value", "mad_first", "mad_second")
-    return {"dynamics": m.Table(columns, changes), "links": m.Table(("space", "condition", "from", "to", "nats", "share_linked"), links)}
+            links += [
+                (space, condition, names[i], names[j], float(own.conditional[i, j]), float(own.linked[i, j]))
+                for i, j in pairs
+            ]
+    columns = (
+        "space",
+        "measure",
+        "node",
+        "first",
+        "second",
+        "percent",
+        "direction",
+        "cohens_d",
+        "auroc",
+        "p_value",
+        "mad_first",
+        "mad_second",
+    )
+    return {
+        "dynamics": m.Table(columns, changes),
+        "links": m.Table(("space", "condition", "from", "to", "nats", "share_linked"), links),
+    }

@@ -56,21 +56,37 @@ def study_zone(
     lags = sorted({*own.lags, *np.linspace(1, MAX_LAG_S * rate_hz, 10).round().astype(int).tolist()})
     profiles, correlations = RunningMean(), RunningMean()
     for number, x in enumerate(epochs):
-        profiles.add(transfer_entropy_profile(x, own.bins, target_history=own.target_history, source_history=own.source_history, lags=lags, surrogates=8))
-        correlations.add(np.corrcoef(x))
+        profiles.add(
+            transfer_entropy_profile(
+                x,
+                own.bins,
+                target_history=own.target_history,
+                source_history=own.source_history,
+                lags=lags,
+                surrogates=8,
+            )
+        )
+        correlations.add(np.asarray(np.corrcoef(x)))
         progress((number + 1) / len(epochs))
 
     nodes, profile, lags_ms = material.nodes, profiles.mean, 1000 * np.array(lags) / rate_hz
     grid = np.nan_to_num(profile).max(axis=0)
     strong, drive = _strong(grid), _drive(grid)
     order = np.argsort(-drive)
-    ranking = [(rank, nodes[k], float(drive[k]), float(grid[k].sum()), float(grid[:, k].sum()), int(strong[k].sum())) for rank, k in enumerate(order, 1)]
+    ranking = [
+        (rank, nodes[k], float(drive[k]), float(grid[k].sum()), float(grid[:, k].sum()), int(strong[k].sum()))
+        for rank, k in enumerate(order, 1)
+    ]
     tables = {
         "ranking": m.Table(("rank", "channel", "drive", "out", "in", "strong_links"), ranking),
         "clusters": _clusters(nodes, grid, strong, drive),
         "profiles": m.Table(
             ("from", "to", "lag_ms", "nte", "nte_back"),
-            [(nodes[i], nodes[j], float(lag), float(at[i, j]), float(at[j, i])) for i, j in np.argwhere(strong) for lag, at in zip(lags_ms, profile, strict=True)],
+            [
+                (nodes[i], nodes[j], float(lag), float(at[i, j]), float(at[j, i]))
+                for i, j in np.argwhere(strong)
+                for lag, at in zip(lags_ms, profile, strict=True)
+            ],
         ),
         "nte": m.matrix_table(nodes, profile.max(axis=0)),
         "correlation": m.matrix_table(nodes, correlations.mean),
@@ -117,9 +133,9 @@ def _clusters(nodes: Sequence[str], grid: Matrix, strong: Flags, drive: Floats) 
     found = []
     for members in (np.flatnonzero(labels == label) for label in range(count)):
         if len(members) > 1:
-            members = members[np.argsort(-drive[members])]
-            drivers = [k for k in members if drive[k] >= drive[members[0]] / 2] or [members[0]]
-            names = (", ".join(nodes[k] for k in group) for group in (drivers, [k for k in members if k not in drivers]))
+            ranked: list[int] = members[np.argsort(-drive[members])].tolist()
+            drivers = [k for k in ranked if drive[k] >= drive[ranked[0]] / 2] or ranked[:1]
+            names = (", ".join(nodes[k] for k in group) for group in (drivers, [k for k in ranked if k not in drivers]))
             found.append((float(drive[drivers].sum()), float(grid[np.ix_(members, members)].max()), *names))
     rows = [(rank, *cluster) for rank, cluster in enumerate(sorted(found, reverse=True), start=1)]
     return m.Table(("rank", "drive", "peak_nte", "drivers", "followers"), rows)

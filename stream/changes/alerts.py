@@ -66,7 +66,7 @@ class AlertBook:
         """None if there is no such alert. One that has ended can still be acknowledged."""
         alert = self._ended.get(name) or next((each for each in self.open.values() if each.id == name), None)
         if alert is None or alert.acknowledged:
-            return alert and []
+            return None if alert is None else []
         state = "ended" if alert.state == "ended" else "acknowledged"
         return [self.remember(_revised(alert, state=state, acknowledged=True))]
 

@@ -60,8 +60,9 @@ class Baseline:
         enough = np.isfinite(recent).sum(axis=0) >= min(READY_S / 2 / self._step_s, len(recent) / 2)
         self.centre = np.where(enough, known_median(recent), np.nan)
         distance = np.abs(recent - self.centre)
-        # A sparse measure is 0 most of the time, and so is its median deviation; the mean one is not.
-        spread = np.fmax(MAD_TO_SD * known_median(distance), np.nansum(distance, axis=0) / len(recent))
+        # A sparse measure sits at exactly 0 most of the time, so its scale is that of the times when it does not.
+        typical = known_median(np.where(distance > 0, distance, np.nan))
+        spread = np.fmax(MAD_TO_SD * typical, np.nansum(distance, axis=0) / len(recent))
         if len(self._swings) >= 40:
             spread = np.fmax(spread, MAD_TO_SD * known_median(np.array(self._swings)))
         self.spread = np.where(enough, spread, np.nan)

@@ -19,6 +19,8 @@ CAUSE = "detector"
 SIGNAL = "signal"
 SIGNAL_WINDOW_S = 2.0
 SUSTAINED_S = 8.0
+LAG_S = (SUSTAINED_S + SIGNAL_WINDOW_S) / 2
+"""A median turns when half its windows have."""
 LEARNING_DELAY_S = 10.0
 """Longer than an alert takes to come, so that its first seconds are never learnt."""
 CALM_SCORE, CALM_S = 0.6, 15.0
@@ -98,10 +100,19 @@ class Detector:
             series.learn(t - LEARNING_DELAY_S, episodes)
         return alerts
 
+    def close(self, t: float) -> list[Alert]:
+        """At the signal's end. An episode that had already calmed down ends where it did."""
+        if CAUSE not in self._book.open:
+            return []
+        last = self._last_raised or t
+        return self._end(last - LAG_S if t - last > LAG_S else t, t)
+
     def _flow_deviation(self, name: str, values: Floats) -> Floats:
         """(FLOWS, nodes), in spreads."""
         series, flows = self.series[name], slice(len(FLOWS) * len(self._nodes))
-        centre, spread = (part[flows].reshape(len(FLOWS), -1) for part in (series.baseline.centre, series.baseline.spread))
+        centre, spread = (
+            part[flows].reshape(len(FLOWS), -1) for part in (series.baseline.centre, series.baseline.spread)
+        )
         spread = np.fmax(spread, known_median(spread.T)[:, None])
         # A young baseline is less certain, and a median of long windows is no steadier than one of them.
         doubt = (1 + 2 * series.window_s / series.baseline.learnt_s) * max(series.window_s / 4, 1) ** 0.5
@@ -122,12 +133,11 @@ class Detector:
         book, deviation, sensitivity = self._book, self.deviation, self._settings.alerts.sensitivity
         network = sensitivity * deviation.network_score(self._model) if deviation else 0.0
         seizure = sensitivity * deviation.seizure_score(self._model) if deviation else 0.0
-        lag = (SUSTAINED_S + SIGNAL_WINDOW_S) / 2  # A median turns when half its windows have.
         alerts: list[Alert] = []
         if (alert := book.open.get(CAUSE)) is not None:
             self._last_raised = self._last_raised or t  # Unknown after a restart.
             if t - self._last_raised > CALM_S:
-                return self._end(self._last_raised - lag, self._last_raised)
+                return self._end(self._last_raised - LAG_S, self._last_raised)
             if t - alert.onset > LONGEST_S[alert.priority]:
                 for series in self.series.values():
                     series.baseline, series.usual_weights = Baseline(series.step_s), RunningMean()
@@ -143,7 +153,7 @@ class Detector:
             self._peak = strength, self._describe(deviation, sustained, high=high)
         if alert is None:
             self._last_raised = t
-            alerts = book.begin(CAUSE, t, kind="network-change", onset=round(t - lag, 3), **self._peak[1])
+            alerts = book.begin(CAUSE, t, kind="network-change", onset=round(t - LAG_S, 3), **self._peak[1])
         elif high and alert.priority == "medium":  # Worse than what was acknowledged.
             alerts = book.change(CAUSE, state="raised", acknowledged=False, **self._peak[1])
         return alerts
@@ -162,7 +172,9 @@ class Detector:
             likeness = deviation.seizure_likeness(self._model)
             ranking = np.where(likeness >= likeness.max() / 2, np.nan_to_num(deviation.size), 0.0)
         else:  # Drivers first, where there are any.
-            ranking = outflow if outflow.max() > max(CALM_SCORE * self._model.network_spreads, inflow.max() / 4) else inflow
+            ranking = (
+                outflow if outflow.max() > max(CALM_SCORE * self._model.network_spreads, inflow.max() / 4) else inflow
+            )
         leading = [k for k in np.argsort(-ranking)[:4] if ranking[k] >= 0.6 * ranking.max()]
 
         evidence = []
@@ -170,7 +182,9 @@ class Detector:
             usual, k = self.series[SIGNAL].baseline, leading[0]
             for row, measure, scale in ((0, "amplitude_uv", np.exp), (1, "rhythmicity", float)):
                 moved = (signal[row, k] - usual.centre[row, k]) / (usual.spread[row, k] or np.nan)
-                evidence.append(self._evidence(f"signal.{measure}", k, scale(usual.centre[row, k]), scale(signal[row, k]), moved))
+                evidence.append(
+                    self._evidence(f"signal.{measure}", k, scale(usual.centre[row, k]), scale(signal[row, k]), moved)
+                )
         for name in self.deciding:
             if (values := sustained[name]) is None:
                 continue
@@ -191,4 +205,4 @@ class Detector:
 
     def _evidence(self, measure: str, node: np.intp, baseline: float, value: float, deviation: float) -> Evidence:
         usual, now, moved = (float(f"{number:.3g}") for number in (baseline, value, deviation))
-        return Evidence(measure=measure, channel=self._nodes[node], baseline=usual, value=now, deviation=moved)
+        return Evidence(measure=measure, channel=self._nodes[int(node)], baseline=usual, value=now, deviation=moved)

@@ -31,8 +31,12 @@ def pair_categories(nodes: Sequence[str], named: Channels) -> dict[str, Flags]:
     group = np.full(len(nodes), "o")
     for letter, names in (("n", named.neighbors), ("f", named.focal)):
         for name in names:  # A contact stands for every pair that it is part of.
-            group[[k for k, node in enumerate(nodes) if site(name) in site(node).split("-")] or find_channel(name, nodes)] = letter
-    masks = {f"{a}-{b}": np.outer(group == a, group == b) & distinct for a, b in combinations_with_replacement("fno", 2)}
+            group[
+                [k for k, node in enumerate(nodes) if site(name) in site(node).split("-")] or find_channel(name, nodes)
+            ] = letter
+    masks = {
+        f"{a}-{b}": np.outer(group == a, group == b) & distinct for a, b in combinations_with_replacement("fno", 2)
+    }
     return {name: mask for name, mask in masks.items() if mask.any()}
 
 

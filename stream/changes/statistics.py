@@ -56,7 +56,9 @@ def compare_and_test(pre: Floats, post: Floats, pre_apart: Floats, post_apart: F
     a, b = pre_apart[np.isfinite(pre_apart)], post_apart[np.isfinite(post_apart)]
     testable = min(len(a), len(b)) >= 2 and np.ptp(np.concatenate([a, b])) > 0
     p_value = float(mannwhitneyu(a, b).pvalue) if testable else None
-    return TestedChange(**dict(compare(pre, post)), p_value=p_value, mad_pre=percent_mad(pre), mad_post=percent_mad(post))
+    return TestedChange(
+        **dict(compare(pre, post)), p_value=p_value, mad_pre=percent_mad(pre), mad_post=percent_mad(post)
+    )
 
 
 def auroc(negatives: Floats, positives: Floats) -> float:

@@ -75,9 +75,10 @@ class Watch:
             rule.interrupt()
 
     def close(self, t: float) -> list[Finding]:
+        ended = self.detector.close(t)
         causes = [cause for cause, alert in self._book.open.items() if alert.kind == "network-change"]
-        ended = self._with_events([alert for cause in causes for alert in self._book.end(cause, t)])
-        return [*ended, *self.events.completed(np.inf)]
+        ended += [alert for cause in causes for alert in self._book.end(cause, t)]
+        return [*self._with_events(ended), *self.events.completed(np.inf)]
 
     def state(self) -> dict[str, Floats]:
         """What a restarted monitor needs to carry on, as named arrays."""

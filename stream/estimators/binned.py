@@ -22,7 +22,9 @@ def transfer_entropy(
     x: ArrayLike, bins: int = 10, *, target_history: int = 1, source_history: int = 1, lag: int = 1
 ) -> Matrix:
     """What the source, `lag` samples back, says about the target beyond its own past, in bits (equation 2.4)."""
-    return on_usable(x, BinnedTransfer(bins, target_history, source_history, (lag,)).plain, keep_copies=lag == 1).weights
+    return on_usable(
+        x, BinnedTransfer(bins, target_history, source_history, (lag,)).plain, keep_copies=lag == 1
+    ).weights
 
 
 def normalized_transfer_entropy(
@@ -90,7 +92,9 @@ class BinnedTransfer:
     def plain(self, x: Signals) -> Network:
         sources, pasts, futures, offsets = self._symbolised(x)
         times = np.arange(futures.shape[1]) + offsets[:, None]
-        weights = np.column_stack([Target(*own).transfer(sources, times)[0] for own in zip(pasts, futures, strict=True)])
+        weights = np.column_stack(
+            [Target(*own).transfer(sources, times)[0] for own in zip(pasts, futures, strict=True)]
+        )
         np.fill_diagonal(weights, 0)
         return Network(weights, weights > 0)
 

@@ -53,11 +53,17 @@ def _cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cell
 
 
 @kernel
-def _dense_cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cells: int, gains: Integers) -> Integers:
+def _dense_cell_sums(
+    cells_of: Integers, orders: Integers, group_start: Integers, cells: int, gains: Integers
+) -> Integers:
     """The same where groups are large and symbols few: count first, and read the whole table once a group."""
     sources = cells_of.shape[1]
     alphabet, samples = cells // sources, orders.shape[1]
-    sums, table, whole = np.zeros((orders.shape[0], sources), np.int64), np.zeros(cells, np.uint32), np.zeros(samples + 1, np.int64)
+    sums, table, whole = (
+        np.zeros((orders.shape[0], sources), np.int64),
+        np.zeros(cells, np.uint32),
+        np.zeros(samples + 1, np.int64),
+    )
     for count in range(samples):
         whole[count + 1] = whole[count] + gains[count]
     for order in range(orders.shape[0]):
@@ -112,7 +118,7 @@ def _rotations(by_past: Integers, past_start: Integers, by_both: Integers, count
     for copy in range(count):
         end = by_past.size
         while end:
-            start = np.int64(past_start[end - 1])
+            start = int(past_start[end - 1])
             size = end - start
             shift = int(size * (0.1 + 0.8 * (copy + 0.5) / count) + 0.5) % size
             for k in range(size):

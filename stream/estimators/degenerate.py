@@ -33,7 +33,7 @@ def require_positive(**arguments: float) -> None:
 
 def usable_channels(x: Signals, *, keep_copies: bool = False) -> tuple[Flags, str | None]:
     """Which channels are finite, vary, and are no scaled copy of an earlier one; and why the rest are not."""
-    finite = np.isfinite(x).all(axis=1)
+    finite = np.asarray(np.isfinite(x).all(axis=1))
     centred = np.where(finite[:, None], x, 0.0)
     centred = centred - centred[:, :1]
     size = np.abs(centred).max(axis=1, initial=0.0)

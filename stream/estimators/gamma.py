@@ -61,7 +61,7 @@ class OrderParameter:
         twice = np.hstack([rises, rises])
 
         def agreement(shift: int) -> Matrix:
-            return np.asarray(rises @ twice[:, shift % count :][:, :count].T, np.float64) / count
+            return np.asarray(np.divide(rises @ twice[:, shift % count :][:, :count].T, count, dtype=np.float64))
 
         if not self._level:
             gamma = agreement(0)

@@ -38,7 +38,7 @@ def information_dynamics(
     Without an `order`, Schwarz's criterion picks one up to `lags`.
     """
     require_positive(lags=lags, order=1 if order is None else order)
-    fitted: list[tuple[int, float | None]] = []
+    fitted: list[tuple[int | None, float | None]] = []
 
     def estimate(signals: Signals) -> Network:
         method = PublishedDynamics(order, lags, level)
@@ -78,7 +78,7 @@ class PublishedDynamics:
     def fit(self, x: Signals, start: int) -> tuple[Products, Var, str | None]:
         longest = max(self._lags, self._order or 1)
         require_samples(x, (len(x) + 1) * (longest + 1) + 10)
-        self._sums = self._sums or LaggedSums(self._order or highest_order(*x.shape, self._lags), 1, self._step)
+        self._sums = self._sums or LaggedSums(self._order or highest_order(x, self._lags), 1, self._step)
         products = self._sums.of(x, start)
         try:
             return products, fit_products(products, self._order), None
@@ -133,7 +133,7 @@ class CorrectedDynamics:
 
 def _measures(covariance: Floats, channels: int) -> tuple[Network, Floats]:
     """Equation 9 from the covariance of the present and the past, and the inverse of the past's covariance."""
-    precision = np.linalg.inv(covariance[channels:, channels:])
+    precision = np.asarray(np.linalg.inv(covariance[channels:, channels:]), np.float64)
     coefficients = covariance[:channels, channels:] @ precision
     total = np.diag(covariance)[:channels]
     given_all = total - (coefficients * covariance[:channels, channels:]).sum(axis=1)

@@ -64,9 +64,7 @@ class LaggedSums:
             return Products(self._sums(standard, first, samples)[0], samples - first, standard)
 
         ends = range(samples, first + self._block - 1, -self._block)
-        self._kept = {
-            start + end: self._kept.get(start + end) or self._sums(x, end - self._block, end) for end in ends
-        }
+        self._kept = {start + end: self._kept.get(start + end) or self._sums(x, end - self._block, end) for end in ends}
         gram, totals = self._sums(x, first, ends[-1] - self._block)
         for block_gram, block_totals in self._kept.values():
             gram += block_gram

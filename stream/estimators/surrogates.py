@@ -26,4 +26,5 @@ def best_lag_excess(values: Floats, level: float) -> tuple[Floats, Flags]:
     at the Bonferroni share of `level`.
     """
     best = (values - values[1:].mean(axis=0)).max(axis=1)
-    return best[0] - best[1:].mean(axis=0), exceeds(values[0], values[1:], level / values.shape[1]).any(axis=0)
+    passed = exceeds(values[0], values[1:], level / values.shape[1])
+    return best[0] - best[1:].mean(axis=0), np.asarray(passed.any(axis=0))

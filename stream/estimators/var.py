@@ -24,7 +24,7 @@ class Var:
 
     @property
     def order(self) -> int:
-        return self.coefficients.shape[1] // len(self.coefficients)
+        return len(self.coefficients[0]) // len(self.coefficients)
 
     def residuals(self, x: Signals) -> Signals:
         rows = lagged_rows(x - x.mean(axis=1, keepdims=True), self.order, x.shape[1], self.order, 1)
@@ -62,11 +62,11 @@ class Var:
         return np.array(gammas[: lags + 1])
 
 
-def fit_products(products: Products, order: int | None, floor: float = 0.0, samples: float = 0) -> Var:
+def fit_products(products: Products, order: int | None, floor: float = 0.0) -> Var:
     """Least squares, of the given order or the one with the least Schwarz criterion.
 
-    `floor` is the variance of white noise to assume on every channel, and `samples` the number of independent
-    rows if that is not all. One Cholesky factor holds the fits of all orders. Raises LinAlgError on lost rank.
+    `floor` is the variance of white noise to assume on every channel.
+    One Cholesky factor holds the fits of all orders. Raises LinAlgError on lost rank.
     """
     channels, size = len(products.standard), len(products.gram)
     covariance = products.gram / products.rows + floor * np.eye(size)
@@ -75,7 +75,7 @@ def fit_products(products: Products, order: int | None, floor: float = 0.0, samp
         raise np.linalg.LinAlgError("lost rank")
     present = factor[-channels:]
     if order is None:
-        samples = samples or products.rows
+        samples = products.rows
         orders = np.arange(1, size // channels)
         left = np.array([present[:, p * channels :] @ present[:, p * channels :].T for p in orders])
         order = int(orders[np.argmin(np.linalg.slogdet(left)[1] + orders * channels**2 * np.log(samples) / samples)])
@@ -84,15 +84,15 @@ def fit_products(products: Products, order: int | None, floor: float = 0.0, samp
     return Var(coefficients, present[:, used:] @ present[:, used:].T)
 
 
-def highest_order(channels: int, samples: int, limit: int) -> int:
+def highest_order(x: Signals, limit: int) -> int:
     """The highest order up to `limit` that leaves three samples a parameter; at least 1."""
-    return max(min(limit, samples // (3 * channels + 1)), 1)
+    return max(min(limit, len(x[0]) // (3 * len(x) + 1)), 1)
 
 
 def fit_var(x: ArrayLike, order: int | None = None, max_order: int = 10) -> Var:
     """A VAR of the demeaned channels, in their own unit. Raises LinAlgError if they have lost rank."""
     signals = np.ascontiguousarray(x, dtype=np.float64)
-    model = fit_products(LaggedSums(order or highest_order(*signals.shape, max_order)).of(signals, 0), order)
+    model = fit_products(LaggedSums(order or highest_order(signals, max_order)).of(signals, 0), order)
     spread = signals.std(axis=1)
     coefficients = spread[:, None] * model.coefficients / np.tile(spread, model.order)
     return Var(coefficients, model.noise * np.outer(spread, spread))

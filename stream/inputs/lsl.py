@@ -45,7 +45,7 @@ def _named(streams: list[Any], name: str) -> list[Any]:
 
 
 def choose_stream(name: str | None, streams: list[Any], wait_s: float) -> tuple[Any, list[Any]]:
-    """By name or source id; with none given, the only EEG stream. Looks beyond `streams` if need be, and returns those too."""
+    """By name or source id; with none given, the only EEG stream. Also returns all streams that it last saw."""
     deadline = time.monotonic() + wait_s
     while True:
         signals = [info for info in streams if _is_signal(info)]
@@ -60,7 +60,9 @@ def choose_stream(name: str | None, streams: list[Any], wait_s: float) -> tuple[
         names = names if len(set(names)) == len(names) else [info.source_id() or info.name() for info in found]
         raise InputError(f"{len(found)} EEG streams found ({', '.join(names)}). Name one: ictanet monitor {names[0]}")
     others = f" (only {', '.join(f'{info.name()} of type {info.type()}' for info in streams)})" if streams else ""
-    raise InputError(f"No LSL stream {f'named {name!r}' if name else 'of type EEG'} was found{others}. {WHAT_TO_CHECK}.")
+    raise InputError(
+        f"No LSL stream {f'named {name!r}' if name else 'of type EEG'} was found{others}. {WHAT_TO_CHECK}."
+    )
 
 
 def _open(info: Any) -> Any:
@@ -72,7 +74,11 @@ def _open(info: Any) -> Any:
 def _layout(info: Any) -> Layout:
     channels, node = [], info.desc().child("channels").child("channel")
     for row in range(info.channel_count()):
-        channels.append(Channel(node.child_value("label").strip() or f"ch{row + 1}", node.child_value("unit"), node.child_value("type")))
+        channels.append(
+            Channel(
+                node.child_value("label").strip() or f"ch{row + 1}", node.child_value("unit"), node.child_value("type")
+            )
+        )
         node = node.next_sibling("channel")
     return Layout(tuple(channels), info.nominal_srate())
 
@@ -115,7 +121,9 @@ class LslSource:
         try:
             self._inlet = _Inlet(self._info)
         except RuntimeError:
-            raise InputError(f"The stream '{self._info.name()}' was found but does not answer. {WHAT_TO_CHECK}.") from None
+            raise InputError(
+                f"The stream '{self._info.name()}' was found but does not answer. {WHAT_TO_CHECK}."
+            ) from None
         self.layout = self._inlet.layout
         self.identity = repr((self._info.name(), self._info.source_id(), self.layout))
         self.simulated = bool(self._info.source_id().startswith(REPLAY_SOURCE_ID))
@@ -189,7 +197,8 @@ class LslSource:
         return [
             info
             for info in markers
-            if own_name.fullmatch(info.name()) or (alone and info.hostname() == host and "marker" in info.type().casefold())
+            if own_name.fullmatch(info.name())
+            or (alone and info.hostname() == host and "marker" in info.type().casefold())
         ]
 
     def _marks(self, clock: SampleClock) -> list[Mark]:

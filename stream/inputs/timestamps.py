@@ -32,6 +32,7 @@ class SampleClock:
         self._jumps: deque[tuple[float, float]] = deque(maxlen=64)
         self._rate_from: tuple[float, float] | None = None
         self._rate_doubts = 0
+        self._before_reset = np.inf
 
     def time_of(self, stamp: float) -> float:
         """Where a marker's stamp falls in the signal."""
@@ -64,6 +65,7 @@ class SampleClock:
                     self._rate_from = None
                 self._jumps.append((self.t, jumps[0]))
             elif jumps[0] < -CONFIRM_S:  # The sender's clock was reset.
+                self._before_reset = max(lead for _, lead in self._ahead)
                 self._ahead.clear()
                 self._rate_from = None
             later = np.flatnonzero((jumps[1:] > self._tolerance) | (jumps[1:] < -CONFIRM_S))
@@ -79,6 +81,7 @@ class SampleClock:
         lost = self._lead(stamps[:soon]) - min(lead for _, lead in self._ahead)
         # A step back that this jump only undoes, or a sender that jumps like this all the time, loses nothing.
         undone = self._lead(stamps[:soon]) - max(lead for _, lead in self._ahead) < self._tolerance
+        undone |= abs(self._lead(stamps[:soon]) - self._before_reset) < self._tolerance
         recent = [size for t, size in self._jumps if t > self.t - MEMORY_S] + list(jumps[1:soon])
         habit = jumps[0] < 1 and sum(0.5 * jumps[0] < size < 2 * jumps[0] for size in recent) >= 4
         if lost < self._tolerance or undone or habit:

@@ -61,6 +61,8 @@ def child_process(name: str, arguments: list[str]) -> Iterator[None]:
         command = [sys.executable, "-P", *arguments]
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True)
 
+    child = start()
+
     def stop() -> None:
         with child:
             child.kill()
@@ -74,7 +76,6 @@ def child_process(name: str, arguments: list[str]) -> Iterator[None]:
                     stop()
                     child = start()
 
-    child = start()
     threading.Thread(target=supervise, daemon=True).start()
     try:
         yield

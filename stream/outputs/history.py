@@ -70,14 +70,20 @@ def _networks(reader: StayReader, at: float) -> dict[str, MomentNetwork]:
                 weights.add(values)
                 linked.add(links.astype(np.float64))
         if weights.mean.ndim:
-            networks[name] = MomentNetwork(channels=info["channels"], weights=rounded(weights.mean), linked=rounded(linked.mean, 2))
+            networks[name] = MomentNetwork(
+                channels=info["channels"], weights=rounded(weights.mean), linked=rounded(linked.mean, 2)
+            )
     return networks
 
 
 def _page(reader: StayReader, blocks: Iterable[tuple[float, Floats]], end: float) -> Eeg | None:
     info = reader.info_at(end - PAGE_S / 2)
-    page = eeg_page([block for block in blocks if reader.info_at(block[0]) is info], len(info["recorded"]), info["rate"], end)
-    return Eeg(channels=info["recorded"], rate=info["rate"], samples=rounded(page, 1)) if np.isfinite(page).any() else None
+    page = eeg_page(
+        [block for block in blocks if reader.info_at(block[0]) is info], len(info["recorded"]), info["rate"], end
+    )
+    return (
+        Eeg(channels=info["recorded"], rate=info["rate"], samples=rounded(page, 1)) if np.isfinite(page).any() else None
+    )
 
 
 def eeg_page(blocks: Iterable[tuple[float, Floats]], channels: int, rate_hz: float, end: float) -> Floats:

@@ -256,7 +256,11 @@ PUBLISHED = {
     "alert/{id}": Topic(AlertMessage, 1, retained=True),
     "history/{id}": Topic(HistoryMessage, 1),
 }
-COMMANDS = {"command/ack": Topic(Ack, 1), "command/mark": Topic(MarkCommand, 1), "command/history": Topic(HistoryRequest, 1)}
+COMMANDS = {
+    "command/ack": Topic(Ack, 1),
+    "command/mark": Topic(MarkCommand, 1),
+    "command/history": Topic(HistoryRequest, 1),
+}
 
 
 def topic_of(path: str) -> Topic | None:

@@ -50,7 +50,7 @@ def client(address: BrokerAddress, will: Outgoing | None = None) -> aiomqtt.Clie
         username=address.username,
         password=address.password.get_secret_value() if address.password else None,
         tls_context=address.tls,
-        will=will and aiomqtt.Will(will.topic, will.payload, will.qos, will.retain),
+        will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
         keepalive=5,
         timeout=TIMEOUT_S,
         max_queued_incoming_messages=MAX_QUEUED,
@@ -156,7 +156,7 @@ class Link:
                     await self._exchange(connection)
             except aiomqtt.MqttError as error:
                 if self.problem is None:
-                    log.warning("Lost the broker at %s (%s); trying again.", self.address, error)
+                    log.warning("No connection to %s (%s); trying again.", self.address, error)
                 self.problem = explain(self.address, error)
             finally:
                 self._disconnected()

@@ -124,4 +124,6 @@ class Payloads:
             yield on(f"change/{name}", m.ChangeMessage, changes=output.rolling, slow=output.slow)
         else:
             weights = rounded(output.weights)
-            yield on(f"baseline/{name}", m.BaselineMessage, channels=output.channels, weights=weights, bands=output.bands)
+            yield on(
+                f"baseline/{name}", m.BaselineMessage, channels=output.channels, weights=weights, bands=output.bands
+            )

@@ -40,7 +40,13 @@ class Publisher:
         self.link.send(self._outgoing(path, message))
 
     def alert(self, alert: AlertMessage) -> None:
-        log.log(logging.WARNING if alert.state == "raised" else logging.INFO, "Alert %s (%s): %s", alert.state, alert.priority if alert.kind != "technical" else alert.kind, alert.summary)
+        log.log(
+            logging.WARNING if alert.state == "raised" else logging.INFO,
+            "Alert %s (%s): %s",
+            alert.state,
+            alert.priority if alert.kind != "technical" else alert.kind,
+            alert.summary,
+        )
         self.repeat(alert)
 
     def repeat(self, alert: AlertMessage) -> None:

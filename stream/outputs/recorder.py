@@ -86,7 +86,9 @@ class Recorder:
         return (found[-1], StayReader(self._open(), found[-1].run)) if found else None
 
     def unpublished(self, bed: str) -> list[AlertMessage]:
-        query = "SELECT message FROM alerts JOIN stays USING (run) WHERE bed = ? AND NOT published ORDER BY alerts.rowid"
+        query = (
+            "SELECT message FROM alerts JOIN stays USING (run) WHERE bed = ? AND NOT published ORDER BY alerts.rowid"
+        )
         rows = self._database.execute(query, (bed,)) if self._database else ()
         return [AlertMessage.model_validate_json(message) for (message,) in rows]
 
@@ -100,7 +102,12 @@ class Recorder:
         self._run, self._wanted_eeg = stay.run, {}
         upsert = "ON CONFLICT (run) DO UPDATE SET restarts = excluded.restarts"
         self._vital.append((f"INSERT INTO stays VALUES (?, ?, ?, ?, ?, ?, ?, ?) {upsert}", astuple(stay)))
-        self._vital.append(("DELETE FROM checkpoints WHERE run IN (SELECT run FROM stays WHERE bed = ?) AND run != ?", (stay.bed, stay.run)))
+        self._vital.append(
+            (
+                "DELETE FROM checkpoints WHERE run IN (SELECT run FROM stays WHERE bed = ?) AND run != ?",
+                (stay.bed, stay.run),
+            )
+        )
 
     def advance(self, t: float, wall: float) -> None:
         """The stay has had signal up to `t`, which came at the wall-clock time `wall`."""
@@ -113,7 +120,9 @@ class Recorder:
         self._vital.append(("INSERT INTO setups VALUES (?, ?, ?)", (self._run, info.t, info.model_dump_json())))
 
     def checkpoint(self, channels: tuple[str, ...], state: dict[str, Floats]) -> None:
-        self._bulk.append(("REPLACE INTO checkpoints VALUES (?, ?, ?)", (self._run, json.dumps(channels), pack_state(state))))
+        self._bulk.append(
+            ("REPLACE INTO checkpoints VALUES (?, ?, ?)", (self._run, json.dumps(channels), pack_state(state)))
+        )
 
     def gap(self, start: float, end: float) -> None:
         self._vital.append(("INSERT INTO gaps VALUES (?, ?, ?)", (self._run, start, end)))
@@ -134,7 +143,9 @@ class Recorder:
     def _summarise(self, name: str) -> None:
         rows = np.array(self._unsummarised.pop(name))
         for row in merge_rows(rows, len(metric_names(name)), SUMMARY_S, mean_flow=True):
-            self._bulk.append(("INSERT INTO summaries VALUES (?, ?, ?, ?)", (self._run, name, row[1], row.astype("<f8").tobytes())))
+            self._bulk.append(
+                ("INSERT INTO summaries VALUES (?, ?, ?, ?)", (self._run, name, row[1], row.astype("<f8").tobytes()))
+            )
 
     def block(self, block: Block) -> None:
         self.recent_eeg.append(block)
@@ -150,7 +161,9 @@ class Recorder:
     def event(self, event: EventMessage) -> None:
         """Also keeps the EEG around it, up to `EEG_LONGEST_S` from its onset."""
         brief, whole = event.model_dump_json(exclude={"comparison"}), zlib.compress(event.model_dump_json().encode())
-        self._vital.append(("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", (event.run, event.id, event.onset, brief, whole)))
+        self._vital.append(
+            ("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", (event.run, event.id, event.onset, brief, whole))
+        )
         end = min(np.inf if event.end is None else event.end, event.onset + EEG_LONGEST_S)
         span = self._wanted_eeg[event.id] = event.onset - EEG_MARGIN_S, end + EEG_MARGIN_S
         for _ in range(len(self._unkept)):
@@ -161,7 +174,9 @@ class Recorder:
         self._vital.append(("INSERT OR IGNORE INTO alerts VALUES (?, ?, ?, ?, ?, 0)", values))
 
     def published(self, alert: AlertMessage) -> None:
-        self._vital.append(("UPDATE alerts SET published = 1 WHERE id = ? AND revision = ?", (alert.id, alert.revision)))
+        self._vital.append(
+            ("UPDATE alerts SET published = 1 WHERE id = ? AND revision = ?", (alert.id, alert.revision))
+        )
 
     @property
     def crowded(self) -> bool:

@@ -56,7 +56,9 @@ def connect(path: Path, *, write: bool) -> sqlite3.Connection:
     """Raises InputError if the file is no store of a format we know; it is then left as it is."""
     if not write and not path.is_file():
         raise InputError(f"There is no store at {path}. Check the path, or name the bed with --bed.")
-    database = sqlite3.connect(f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}", uri=True, check_same_thread=False)
+    database = sqlite3.connect(
+        f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}", uri=True, check_same_thread=False
+    )
     try:
         found = [database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
         if write and found == [0, 0] and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
@@ -104,14 +106,18 @@ class StayReader:
 
     def info_at(self, t: float) -> dict[str, Any]:
         """The setup that made a window or block ending at `t`."""
-        info: dict[str, Any] = next((info for since, info in reversed(self.setups) if since < t - 1e-6), self.setups[0][1])
+        info: dict[str, Any] = next(
+            (info for since, info in reversed(self.setups) if since < t - 1e-6), self.setups[0][1]
+        )
         return info
 
     def checkpoint(self) -> tuple[tuple[str, ...], dict[str, Floats]] | None:
         row = self._rows("channels, arrays FROM checkpoints").fetchone()
         return row and (tuple(json.loads(row[0])), dict(np.load(io.BytesIO(row[1]))))
 
-    def results(self, estimator: str, first: float = -np.inf, last: float = np.inf) -> Iterator[tuple[float, Floats, bytes]]:
+    def results(
+        self, estimator: str, first: float = -np.inf, last: float = np.inf
+    ) -> Iterator[tuple[float, Floats, bytes]]:
         """Time, metrics, and the network for `network`."""
         rest = "AND estimator = ? AND t > ? AND t <= ? ORDER BY t"
         for t, metrics, blob in self._rows("t, metrics, network FROM results", rest, estimator, first, last):

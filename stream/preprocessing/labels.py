@@ -26,9 +26,34 @@ _NOT_EEG = {
     "an auxiliary input": r"^aux|aux$|^erg|^exg\d|^gsr|^eda$|^temp(erature)?$|^misc|^bio\d|^vns$|^\$",
 }
 _NOT_SCALP = re.compile(r"(?i)^(e[12]?|x\d+|pg[12]|acc\d|bp\d|ibi|bursts|suppr)$")
-_NOT_VOLTS = {"%", "g", "mg", "bpm", "mmhg", "cmh2o", "degc", "°c", "m/s2", "m/s^2", "deg/s", "boolean", "ohm", "kohm", "s"}
+_NOT_VOLTS = {
+    "%",
+    "g",
+    "mg",
+    "bpm",
+    "mmhg",
+    "cmh2o",
+    "degc",
+    "°c",
+    "m/s2",
+    "m/s^2",
+    "deg/s",
+    "boolean",
+    "ohm",
+    "kohm",
+    "s",
+}
 _NOT_EEG_KINDS = re.compile(r"(?i)stim|mag|grad|meg|hb[or]|nirs|syst|chpi|imped|^bio$|^acc$")
-_MICROVOLTS = {"v": 1e6, "mv": 1e3, "millivolt": 1e3, "volt": 1e6, "uv": 1.0, "microvolt": 1.0, "nv": 1e-3, "nanovolt": 1e-3}
+_MICROVOLTS = {
+    "v": 1e6,
+    "mv": 1e3,
+    "millivolt": 1e3,
+    "volt": 1e6,
+    "uv": 1.0,
+    "microvolt": 1.0,
+    "nv": 1e-3,
+    "nanovolt": 1e-3,
+}
 
 
 @dataclass(frozen=True)

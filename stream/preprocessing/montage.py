@@ -89,7 +89,9 @@ def _rows_named(wanted: Sequence[str], layout: Layout, names: Sequence[str]) -> 
         for label, reason in layout.unreadable.items():
             if site(label) == site(name):
                 raise InputError(f"Channel '{name}' cannot be read: {reason}. Leave it out.")
-    return [labels.index(name.casefold()) if name.casefold() in labels else find_channel(name, names) for name in wanted]
+    return [
+        labels.index(name.casefold()) if name.casefold() in labels else find_channel(name, names) for name in wanted
+    ]
 
 
 def _against_common_reference(parsed: list[Derivation]) -> list[Derivation]:

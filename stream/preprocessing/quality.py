@@ -29,7 +29,7 @@ class QualityCheck:
         self._sizes: deque[float] = deque(maxlen=120)
 
     def states(self, raw: Signals, filtered: Signals) -> tuple[str, ...]:
-        faults = {"missing": np.isnan(raw).any(axis=1)}
+        faults: dict[str, Flags] = {"missing": np.asarray(np.isnan(raw).any(axis=1))}
         if raw.shape[1] >= 0.2 * self._rate_hz:  # The stub before a gap is too short to judge.
             raw = np.nan_to_num(raw)
             faults["flat"] = np.ptp(raw, axis=1) == 0

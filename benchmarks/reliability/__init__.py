@@ -1,0 +1,1 @@
+"""The figures of docs/reliability.md: `python -m benchmarks.reliability [NAME]`."""

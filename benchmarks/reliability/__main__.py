@@ -1,0 +1,3 @@
+from benchmarks.common import dispatch
+
+dispatch("reliability", ("restarts", "soak", "ward"))

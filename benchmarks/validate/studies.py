@@ -1,0 +1,93 @@
+"""The studies on planted leaders, on shuffled labels, at the paper's size, and on the public recordings."""
+
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import DATA, table
+from ictanet.replay.simulators.depth import depth_recording
+from ictanet.replay.simulators.simulation import write_simulation
+from ictanet.replay.studies import study_ddcg, study_events, study_zone
+from ictanet.replay.studies.material import Table
+from ictanet.stream.metrics import GRAPH_METRICS
+
+AS_RECORDED = {"signal.reference": "none"}
+ONSET_ZONE = ("ATT1", "ATT2", "AD1", "AD2", "AD3", "AD4", "PD1", "PD2", "PD3", "PD4")
+
+
+def ranked(ranking: Table) -> list[str]:
+    return [row[1] for row in ranking.rows]
+
+
+def planted(path: Path) -> None:
+    first = {"ddcg": 0, "zone": 0}
+    for seed in range(10):
+        random = np.random.default_rng(100 + seed)
+        leaders = random.choice(32, 2, replace=False)
+        write_simulation(simulation := depth_recording(4, 40, leaders, random), path, {})
+        for name, study in (
+            ("ddcg", study_ddcg(path, permutations=50_000, settings=AS_RECORDED)),
+            ("zone", study_zone(path)),
+        ):
+            first[name] += set(ranked(study.tables["ranking"])[:2]) == {simulation.channels[k] for k in leaders}
+    print(f"\nBoth planted leaders ranked first, of 10 recordings: {first}")
+
+
+def shuffled(path: Path, shuffles: int = 100) -> None:
+    """Half of the labels lie on discharges and half between them, and so do the unlabelled intervals."""
+    random, false = np.random.default_rng(0), []
+    simulation = depth_recording(2, 60, [2, 9], random)
+    seconds = simulation.samples.shape[1] // simulation.rate_hz
+    for _ in range(shuffles):
+        onsets = np.sort(random.choice(np.arange(2, seconds - 2, 2), 40, replace=False))
+        marks = tuple(replace(simulation.marks[0], t=float(t)) for t in onsets)
+        write_simulation(replace(simulation, marks=marks), path, {})
+        study = study_ddcg(path, permutations=10_000, settings=AS_RECORDED)
+        false += [any(row[0] == band for row in study.tables["connections"].rows) for band in study.graphs]
+    print(f"\nShuffled labels: {np.mean(false):.1%} of {len(false)} graphs have a connection, at a level of 5%.")
+
+
+def paper_size(path: Path) -> None:
+    write_simulation(depth_recording(13, 300, [2, 50], np.random.default_rng(0)), path, {})
+    began = time.perf_counter()
+    study = study_ddcg(path, settings=AS_RECORDED)
+    size = f"{len(study.channels)} channels, {study.intervals} intervals, {len(study.graphs)} bands"
+    print(
+        f"\n{size}, 10⁶ permutations: {time.perf_counter() - began:.0f} s; first {ranked(study.tables['ranking'])[:2]}"
+    )
+
+
+def ecog(_path: Path) -> None:
+    rows = []
+    for name in ("pt01-14ch", "pt01-84ch"):
+        order = ranked(study_zone(DATA / "ecog" / f"{name}.edf").tables["ranking"])
+        rows.append(
+            [name, "zone", ", ".join(f"{c} {order.index(c) + 1}" for c in order if c in ONSET_ZONE), len(order)]
+        )
+    table(("File", "Study", "Ranks of the onset contacts", "Of"), rows)
+
+
+def siena(_path: Path) -> None:
+    files = sorted((DATA / "siena").glob("seizure-*.edf"))
+    for title, space in (("Sensors, average reference", "sensor"), ("sLORETA", "sloreta")):
+        summary = study_events(files, settings={"signal.space": space, "estimators": "pmime,rcgci"}).tables["summary"]
+        records = [dict(zip(summary.columns, row, strict=True)) for row in summary.rows]
+        cells = {
+            (r["estimator"], r["metric"]): f"{r['auroc']:.2f} ({r['separation']:.2f})"
+            for r in records
+            if r["contrast"] == "pre_during"
+        }
+        table(
+            (title, *GRAPH_METRICS),
+            ([name, *(cells.get((name, m), "") for m in GRAPH_METRICS)] for name in ("pmime", "rcgci")),
+        )
+
+
+def main(*only: str) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        for part in (planted, shuffled, paper_size, ecog, siena):
+            if not only or part.__name__ in only:
+                part(Path(folder) / "depth.edf")

@@ -1,0 +1,107 @@
+import os
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests import services  # Keeps LSL on loopback.
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def compiled_kernels():
+    """Compiled once here, so that the monitors which tests start find them cached."""
+    from tests.signals import setup_for
+
+    for track in setup_for(["C3", "C4"]).tracks:
+        track.warm_up()
+
+
+@pytest.fixture(autouse=True)
+def own_data_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path / "data"))
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("ICTANET_SHARED", Path(__file__).parents[2] / "shared"))
+    services.need((folder / "data").is_dir(), "../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def program():
+    return lambda name: services.need(services.which(name), name)
+
+
+@pytest.fixture
+def stack():
+    with ExitStack() as entered:
+        yield entered
+
+
+@pytest.fixture
+def broker(program, stack, tmp_path):
+    program("mosquitto")
+    return stack.enter_context(services.Mosquitto(tmp_path / "mosquitto"))
+
+
+@pytest.fixture
+def heard(broker, stack):
+    return stack.enter_context(services.Subscriber(broker.port))
+
+
+@pytest.fixture
+def start(stack):
+    return lambda *arguments, **options: stack.enter_context(services.Command(*arguments, **options))
+
+
+@pytest.fixture
+def quick(broker):
+    """The flags of a monitor with one quick estimator, on the test's broker."""
+    return "--broker", broker.url, "--no-dashboard", "--estimators", "rcgci", "--bed", "bed-1"
+
+
+@pytest.fixture
+def outlet(stack):
+    return lambda *arguments, **options: stack.enter_context(services.Outlet(*arguments, **options))
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs a command in this process, and returns what it printed. Bad input raises InputError."""
+    from ictanet.cli.main import app
+
+    def run(*arguments):
+        capsys.readouterr()
+        assert not app(list(map(str, arguments)), standalone_mode=False)
+        return capsys.readouterr().out
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def chromium(program):
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield services.launch_chromium(playwright, program("chromium"))
+
+
+@pytest.fixture
+def page(chromium):
+    """Collects in `errors` what the console shows, and any request that leaves this computer."""
+    page = chromium.new_page(viewport={"width": 1920, "height": 1080})
+    page.set_default_timeout(60_000)
+    page.errors = []
+    page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+    page.on("pageerror", lambda error: page.errors.append(str(error)))
+    local = ("http://127.0.0.1", "file:", "data:", "blob:")
+    page.on("request", lambda request: request.url.startswith(local) or page.errors.append(request.url))
+    yield page
+    page.close()

@@ -1,0 +1,37 @@
+import json
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from ictanet.replay.readers import open_recording
+from ictanet.replay.simulators.koutlis import _integrate
+from ictanet.stream.estimators import pmime, rcgci
+
+
+@pytest.mark.parametrize("system", ["henon", "mackey-glass", "var", "sources", "depth", "patient"])
+def test_a_simulation_is_seeded_and_has_its_network_beside_it(cli, tmp_path, system):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        cli("simulate", system, "--out", tmp_path / f"{name}.edf", "--seconds", 16, "--seed", seed)
+    a, b, c = ((tmp_path / f"{name}.edf").read_bytes() for name in "abc")
+    recording, truth = open_recording(tmp_path / "a.edf"), json.loads((tmp_path / "a.network.json").read_text())
+    assert a == b != c
+    assert (recording.duration_s, [each.label for each in recording.layout.channels]) == (16, truth["channels"])
+    assert np.argwhere(truth["weights"]).tolist() == truth["links"] != []
+
+
+@pytest.mark.parametrize(("system", "estimate"), [("henon", lambda x: pmime(x, 2)), ("var", rcgci)])
+@pytest.mark.parametrize("network", ["random", "small-world", "scale-free"])
+def test_the_written_network_is_the_one_in_the_signal(cli, tmp_path, system, estimate, network):
+    cli("simulate", system, "--network", network, "--nodes", 8, "--seconds", 8, "--out", tmp_path / "a.edf")
+    true = np.array(json.loads((tmp_path / "a.network.json").read_text())["weights"]) > 0
+    weights = estimate(open_recording(tmp_path / "a.edf").read(0, 1600))
+    assert weights[true].mean() > 10 * weights[~true].mean()
+
+
+def test_mackey_glass_steps_match_an_ode_solver_over_one_delay():
+    coupling, past = np.array([[0.2, 0.1], [0, 0.2]]), np.array([0.5, 1.1])
+    x = np.tile(past, (801, 1))
+    _integrate(x, coupling, 400, 0.25)
+    exact = solve_ivp(lambda _, y: past / (1 + past**10) @ coupling - 0.1 * y, (0, 20), past, rtol=1e-9)
+    np.testing.assert_allclose(x[480], exact.y[:, -1], atol=1e-4)

@@ -1,0 +1,115 @@
+import numpy as np
+import pytest
+
+from ictanet.replay import analyze
+from ictanet.replay.simulators.patient import CHANNELS
+from ictanet.stream.changes.alerts import Alert, AlertBook
+from ictanet.stream.changes.baseline import Baseline
+from ictanet.stream.changes.watch import Usual
+from ictanet.stream.inputs.items import Gap
+from tests.signals import noise, outputs, patient, with_seizure
+
+AT = 60 * 250
+
+
+def alerts(items, **overrides):
+    return outputs(items, Alert, CHANNELS, 250, **{"estimators": "rcgci,infodyn", **overrides})
+
+
+@pytest.mark.parametrize(("estimators", "error_s"), [("rcgci,infodyn", 4), ("infodyn", 4), ("te", 10)])
+def test_coupling_at_constant_amplitude_raises_one_alert_naming_the_driver(estimators, error_s):
+    x = patient(115, episodes=True)
+    assert x[:, AT : AT + 7500].std(axis=1) == pytest.approx(x[:, :AT].std(axis=1), rel=0.12)
+    raised, ended = alerts(x, estimators=estimators)
+    assert (raised.id, raised.priority, raised.channels[0], ended.state) == (ended.id, "medium", "T3", "ended")
+    assert (raised.onset, ended.end) == pytest.approx((60, 90), abs=error_s)
+    assert any(each.channel == "T3" and each.value > each.baseline for each in raised.evidence)
+
+
+def test_the_alert_comes_within_fifteen_seconds_and_its_stretch_is_not_learnt():
+    assert alerts(patient(75, episodes=True))
+    usual = outputs(patient(115, episodes=True), Usual, CHANNELS, 250)
+    assert usual[0].t < 45
+    assert usual[-1].weights[CHANNELS.index("T3")].sum() < 0.2
+
+
+@pytest.mark.parametrize("rows", [slice(None), [2, 7, 12]])
+def test_a_large_rhythm_is_high_and_names_its_channels(rows):
+    last = alerts(with_seizure(patient(80), 60, 80, 250, rows))[-1]
+    assert last.priority == "high"
+    assert set(last.channels) <= set(np.array(CHANNELS)[rows])
+
+
+@pytest.mark.parametrize("fault", ["gain", "loose", "rhythmic electrode", "gap"])
+def test_technical_faults_raise_no_high_alert(fault):
+    x = patient(100)
+    if fault == "gain":
+        x[:, AT:] *= 4
+    elif fault == "loose":
+        x[7, AT:] += 6 * noise(1, x.shape[1] - AT)[0]
+    elif fault == "rhythmic electrode":
+        x = with_seizure(x, 60, 100, 250, [7])
+    found = alerts([x[:, :AT], Gap(90.0), x[:, AT:] + 2000] if fault == "gap" else x)
+    assert "high" not in {alert.priority for alert in found}
+    assert not found or fault not in ("gain", "gap")
+
+
+@pytest.mark.parametrize("estimators", ["rcgci", "gamma"])
+def test_chunk_sizes_change_no_alert(estimators):
+    x = with_seizure(noise(6, 20_000), 70, 100)
+    whole = outputs(x, Alert, estimators=estimators)
+    assert whole
+    assert outputs(np.array_split(x, 331, axis=1), Alert, estimators=estimators) == whole
+
+
+@pytest.mark.parametrize("estimators", ["rcgci", "pmime"])
+def test_chance_links_in_an_empty_network_raise_no_alert(estimators):
+    assert not outputs(noise(6, 300 * 200, seed=3), Alert, estimators=estimators)
+
+
+def test_an_episode_that_calms_just_before_the_signal_ends_keeps_its_own_end():
+    assert alerts(patient(105, episodes=True))[-1].end == pytest.approx(90, abs=2)
+
+
+def test_sensitivity_and_the_switch_work():
+    assert not alerts(patient(100))
+    assert alerts(patient(100), alerts__sensitivity=4)
+    assert not alerts(patient(75, episodes=True), alerts__enabled=False)
+
+
+def test_a_rule_needs_its_duration_and_ends():
+    rule = {"estimator": "rcgci", "metric": "strength_mean", "above": 0.23, "duration_s": 4, "priority": "high"}
+    raised, ended = alerts(patient(115, episodes=True), alerts__enabled=False, alerts__rules=[rule])
+    assert (raised.cause, raised.priority) == ("rule-1", "high")
+    assert (raised.onset, ended.end) == pytest.approx((62, 91), abs=3)
+    assert not alerts(patient(115, episodes=True), alerts__enabled=False, alerts__rules=[rule | {"duration_s": 40}])
+
+
+def test_baseline_follows_slow_change_and_ignores_outliers():
+    baseline, random = Baseline(0.5), np.random.default_rng(0)
+    for step in range(7200):
+        baseline.learn(np.array([step / 1200 + random.normal() + 1000 * (step % 50 == 0), np.nan]))
+    assert baseline.centre[0] == pytest.approx(5.5, abs=0.3)
+    assert baseline.spread[0] < 2
+    assert np.isnan(baseline.centre[1])
+
+
+def test_life_cycle_keeps_one_id_and_an_ended_alert_can_be_acknowledged():
+    book = AlertBook("run")
+    (raised,) = book.begin("detector", 50, kind="network-change", onset=45, summary="Network change")
+    (ended,) = book.end("detector", 70)
+    (seen,) = book.acknowledge(raised.id)
+    assert [(a.id, a.state, a.acknowledged, a.revision) for a in (ended, seen)] == [
+        (raised.id, "ended", False, 1),
+        (raised.id, "ended", True, 2),
+    ]
+    assert (book.acknowledge(raised.id), book.acknowledge("other")) == ([], None)
+
+
+@pytest.mark.parametrize(
+    ("name", "high"),
+    [("siena/seizure-PN01-1", 1), ("siena/seizure-PN09-2", 1), ("siena/control-PN05-1-2", 0), ("eegmat/rest-01", 0)],
+)
+def test_real_recordings(shared, name, high):
+    found = analyze(shared / "data" / f"{name}.edf", estimators=["rcgci", "infodyn"]).alerts
+    assert sum(alert.priority == "high" for alert in found) == high

@@ -1,0 +1,64 @@
+import numpy as np
+import pytest
+from scipy.stats import mannwhitneyu
+
+from ictanet.config.settings import Channels
+from ictanet.stream.changes.events import Event
+from ictanet.stream.changes.slow import SlowComparison, pair_categories
+from ictanet.stream.changes.statistics import compare, known_median, percent_mad
+from ictanet.stream.inputs.items import Mark
+from tests.signals import noise, outputs
+
+
+def test_statistics_have_their_textbook_values():
+    pre, post = np.array([1.0, 2, 3, np.nan]), np.array([3.0, 4, 5])
+    assert dict(compare(pre, post)) == {
+        "pre": 2,
+        "post": 4,
+        "percent": 100,
+        "direction": "increase",
+        "cohens_d": 2,
+        "auroc": mannwhitneyu(post, pre[:3]).statistic / 9,
+    }
+    assert percent_mad(pre) == pytest.approx(100 / 3)
+    assert compare(post, 1.04 * post).direction == "none"
+    assert dict(compare(0 * post, 0 * post)) == {
+        "pre": 0,
+        "post": 0,
+        "percent": None,
+        "direction": "none",
+        "cohens_d": None,
+        "auroc": 0.5,
+    }
+
+
+def test_known_median_is_numpys():
+    x = np.where(noise(9, 50) > 10, np.nan, noise(9, 50, seed=1))
+    np.testing.assert_allclose(known_median(x), np.nanmedian(x, axis=0))
+
+
+def test_a_long_event_gets_three_networks_and_a_test_on_separate_windows():
+    x = noise(6, 130 * 200)
+    x[1, 4000:22_000] += x[0, 3996:21_996]
+    announced, event = outputs([Mark(20, "coupled", 90), x], Event, signal__reference="none", alerts__enabled=False)
+    comparison = event.comparison["rcgci"]
+    assert (announced.id, announced.complete, event.complete) == (event.id, False, True)
+    assert comparison.windows == {"pre": 20, "during": 179, "post": 20}
+    assert (
+        comparison.networks["during"][0, 1]
+        > 0.2
+        > 10 * max(comparison.networks[period][0, 1] for period in ("pre", "post"))
+    )
+    assert 1e-7 < comparison.changes["pre_during"]["strength_mean"].p_value < 1e-3  # 5 windows against 45.
+
+
+def test_slow_comparison_goes_by_category_and_leaves_out_seizures():
+    categories = pair_categories(["A1", "A2", "B1", "C1"], Channels(focal="A1,a2", neighbors="B1"))
+    slow = SlowComparison(categories, 600, directed=True)
+    for t in range(0, 7200, 10):
+        weights = np.zeros((4, 4))
+        weights[:2, 2] = 50 if 1000 < t < 2500 else 2 if t >= 6540 else 1
+        slow.update(t, weights, [(1200, 1260)])
+    assert list(categories) == ["f-f", "f-n", "f-o", "n-o"]
+    change = slow.latest["f-n"]
+    assert (change.pre, change.post, change.smoothed, change.direction) == (1, 2, pytest.approx(2), "increase")

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+from ictanet.config.errors import InputError
+from ictanet.stream.changes.watch import Changes
+from ictanet.stream.inputs.items import Gap
+from ictanet.stream.outputs.payloads import describe
+from ictanet.stream.pipeline import Break
+from tests.signals import SIX, noise, outputs, setup_for
+
+
+@settings(max_examples=8)
+@given(st.lists(st.integers(0, 5900), max_size=40), st.sampled_from([128, 256, 250.5]))
+def test_chunk_sizes_change_no_result(cuts, rate):
+    x = noise(3, 5900)
+    x[1, 700] = np.nan
+    options = {
+        "labels": SIX[:3],
+        "rate": rate,
+        "estimators": "ste,gamma,te,infodyn,pmime,rcgci",
+        "windows__short_step_s": 4,
+    }
+
+    def by_window(items):
+        return {(result.estimator, result.t): result.network.weights for result in outputs(items, **options)}
+
+    np.testing.assert_equal(by_window(np.split(x, sorted(cuts), axis=1)), by_window(x))
+
+
+def test_no_result_until_a_window_is_full():
+    results = outputs(noise(6, 4496), estimators="gamma,rcgci")
+    assert [r.t for r in results if r.estimator == "gamma"] == [20.48, 22.48]
+    assert [r.t for r in results if r.estimator == "rcgci"][:3] == [2.0, 2.5, 3.0]
+    assert not outputs(noise(6, 399))
+
+
+def test_gap_restarts_windows_and_keeps_its_place():
+    before, after = noise(6, 650), noise(6, 500, seed=1)
+    results = outputs([before, Gap(10.0), after + 5000])
+    assert [r.t for r in results] == [2.0, 2.5, 3.0, 12.0, 12.5]
+    assert_allclose(results[3].network.weights, outputs(after)[0].network.weights, atol=1e-8)
+    assert outputs([before, Gap(10.0), after], Break) == [Break(3.25, 10.0)]
+
+
+def test_one_nan_touches_only_its_channel_and_windows():
+    x = noise(6, 6000)
+    clean, x[2, 1000] = outputs(x, estimators="infodyn"), np.nan
+    for before, after in zip(clean, outputs(x, estimators="infodyn"), strict=True):
+        if after.t <= 5 or after.t >= 15:
+            assert_allclose(after.network.weights, before.network.weights, atol=1e-6)
+        elif after.t <= 7:
+            assert np.isnan(after.nodes["net_flow"]).tolist() == [False, False, True, False, False, False]
+            assert "C3" in after.network.reason
+
+
+def test_a_flat_channel_leaves_the_network_and_the_average():
+    x = noise(6, 1000)
+    x[5] = 7
+    for with_flat, without in zip(outputs(x), outputs(x[:5], labels=SIX[:5]), strict=True):
+        assert_array_equal(with_flat.network.weights[:5, :5], without.network.weights)
+        assert with_flat.metrics == without.metrics
+
+
+def test_no_good_channel_gives_null_not_zero():
+    result = outputs(np.zeros((6, 400)), estimators="infodyn")[0]
+    assert set(result.metrics.values()) == {None}
+    assert "fewer than 2 channels" in result.network.reason
+
+
+def test_rolling_change_sets_the_last_seconds_against_those_before():
+    x = noise(6, 8000)
+    x[1:4, 6000:] += x[0, 5996:-4]
+    changes = outputs(x, Changes, signal__reference="none")
+    last = changes[-1].rolling["strength_mean"]
+    assert changes[0].rolling["strength_mean"].pre is None
+    assert (last.direction, last.auroc > 0.9, last.cohens_d > 2) == ("increase", True, True)
+    assert last.percent == pytest.approx(100 * (last.post / last.pre - 1))
+
+
+def test_many_channels_move_infodyn_to_the_long_window_and_info_says_so():
+    about = describe(setup_for([f"G{k}" for k in range(1, 41)]))["estimators"]["infodyn"]
+    assert about["window_s"] == 20.48
+    assert "long window" in about["note"]
+
+
+def test_a_window_too_short_for_its_estimator_is_refused():
+    with pytest.raises(InputError, match="gamma window has too few samples"):
+        outputs(noise(), estimators="gamma", windows__long_s=5)
