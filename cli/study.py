@@ -71,7 +71,7 @@ def sources(
     from ictanet.replay.studies import study_sources
 
     study.run(
-        study_sources, write_report, pipeline.settings("kotiuchyi"), conditions=parse_names(conditions), share=share
+        study_sources, write_report, pipeline.settings("sources"), conditions=parse_names(conditions), share=share
     )
 
 

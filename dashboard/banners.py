@@ -6,7 +6,7 @@ from typing import Any
 from dash import html
 
 from ictanet.dashboard.bed import Bed, Condition
-from ictanet.dashboard.glossary import metric_title, number
+from ictanet.dashboard.glossary import counted, metric_title, number
 from ictanet.stream.outputs.messages import AlertMessage
 
 _SIGNS = {"ok": "●", "wait": "◔", "done": "■", "fault": "✖"}
@@ -45,7 +45,7 @@ def quality(bed: Bed) -> str:
 def header(bed: Bed, condition: Condition) -> list[Any]:
     age = f"Data {bed.data_age_s:.0f} s old" if math.isfinite(bed.data_age_s) else "No data yet"
     count = len(bed.standing_alerts())
-    facts = [bed.clock.label(bed.t), age, quality(bed), f"{count} alert{'s' * (count != 1)}"]
+    facts = [bed.clock.label(bed.t), age, quality(bed), counted(count, "alert")]
     return [
         html.H1(bed.name),
         source_badge(bed),

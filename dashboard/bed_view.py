@@ -13,7 +13,7 @@ from ictanet.dashboard.figures.eeg import eeg_figure, fitting_gain, traces
 from ictanet.dashboard.figures.network import MAX_ARROWS, Panel, network_figure, on_head
 from ictanet.dashboard.figures.theme import Figure, Theme, message_figure
 from ictanet.dashboard.figures.trends import Span, TrendData, trend_figure
-from ictanet.dashboard.glossary import metric_explanation
+from ictanet.dashboard.glossary import counted, metric_explanation
 from ictanet.dashboard.ward import Ward
 from ictanet.stream.arrays import Flags, Matrix
 from ictanet.stream.changes.events import PERIODS
@@ -100,7 +100,7 @@ class BedView:
         cut = f", the {MAX_ARROWS} strongest shown" * (
             count > MAX_ARROWS and on_head(self._info.channels, self._info.positions)
         )
-        return Panel(f"{about.title}: {count} link{'s' * (count != 1)}{cut}", weights, links, about.directed)
+        return Panel(f"{about.title}: {counted(count, 'link')}{cut}", weights, links, about.directed)
 
     def _average(self, name: str) -> tuple[Matrix, Flags] | str:
         """Over the last seconds. A link is a pair that passed in most of their windows."""

@@ -30,6 +30,10 @@ def metric_explanation(metric: str) -> str:
     return METRICS.get(metric, ("", ""))[1]
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def number(value: float | None, form: str = ".3g") -> str:
     """An undefined value is a dash, never 0."""
     return "–" if value is None or value != value else format(value, form).replace("-", "−")

@@ -78,7 +78,7 @@ def pmime(x, max_lag=5, horizon=1, neighbors=5, threshold=0.95, information=knn_
     terms = np.array([row[max_lag - 1 - lag :][:rows] for row in x for lag in range(max_lag)])
     weights = np.zeros((len(x), len(x)))
     for target in range(len(x)):
-        y, chosen, shares = x[target : target + 1, -rows:], [], []
+        y, chosen, shares = np.array([x[target, max_lag + ahead :][:rows] for ahead in range(horizon)]), [], []
         while len(chosen) < min(20, len(terms)):
             tried = {
                 t: information(y, terms[[t]], terms[chosen], neighbors) for t in range(len(terms)) if t not in chosen

@@ -51,7 +51,7 @@ def measure(label: str) -> None:
     values = np.random.default_rng(0).integers(0, 30_000, 32 * ROWS).astype(np.int16)
     nothing_but_the_chain(values, (0,) * NEIGHBORS, 1)
     peak = 1000 * ROWS * (2 * NEIGHBORS - 1) / timed(lambda: nothing_but_the_chain(values, (0,) * NEIGHBORS, 1000))
-    joint, given = rows_needed(space.terms, space.futures[0], space.rows)
+    joint, given = rows_needed(space.terms, space.futures[0, 0], space.rows)
     # A row within reach takes a distance (2), a maximum and the chain, then a count (2); one near in w takes 7.
     rate = space.rows * len(space.blocks) * (joint * (2 * NEIGHBORS + 4) + 7 * given) / seconds
     fresh = numba.njit(scan.py_func)  # Cached code has no assembly to show.

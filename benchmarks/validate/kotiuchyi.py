@@ -1,11 +1,14 @@
 """The simulation of Kotiuchyi and others (2020): convergence on the exact values, and recovery of the sources."""
 
 import tempfile
+from collections import defaultdict
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import table
+from ictanet.config.loading import load_settings
 from ictanet.replay.simulators.kotiuchyi import mixed_sources, source_model, sources
 from ictanet.replay.simulators.simulation import write_simulation
 from ictanet.replay.studies import study_sources
@@ -36,13 +39,15 @@ def main() -> None:
             for n in (1000, 10_000, 100_000)
         ),
     )
+    counts = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        write_simulation(mixed_sources(10, np.random.default_rng(0)), path := Path(folder) / "sources.edf", {})
-        study = study_sources(
-            path, conditions=("isolated", "coupled"), settings={"signal.high_hz": 62, "signal.mains_hz": []}
-        )
-    rows = [
-        [space, condition, f"{dynamics.transfer.mean():.3f}", int((dynamics.linked > 0.5).sum())]
-        for (space, condition), dynamics in study.dynamics.items()
-    ]
-    table(("Space", "Condition", "Mean transfer, nats", "Links in most trials"), rows)
+        for seed, preset in product(range(5), ("sources", "kotiuchyi")):
+            write_simulation(mixed_sources(10, np.random.default_rng(seed)), path := Path(folder) / "sources.edf", {})
+            study = study_sources(path, conditions=("isolated", "coupled"), settings=load_settings(preset))
+            for (space, condition), dynamics in study.dynamics.items():
+                linked, chain = dynamics.linked > 0.5, (np.eye(5, k=1) > 0) & (condition == "coupled")
+                counts[preset, space, condition].append(
+                    [dynamics.transfer.mean(), *(linked[k].sum() for k in (chain, ~chain))]
+                )
+    rows = ([*key, *map(float, np.mean(found, axis=0))] for key, found in counts.items())
+    table(("Preset", "Space", "Condition", "Mean transfer, nats", "Links of the chain, of 4", "False links"), rows)

@@ -22,11 +22,13 @@ PAPER = {
     ("var", "sensor"): (0.951, 0.953, 0.993, 0.949, 0.729),
     ("var", "source"): (0.739, 0.841, 0.855, 0.851, 0.559),
 }
+RULE = {"neighbors": 5, "threshold": 1.0, "surrogates": 31, "level": 0.05, "narrow": True}
+"""The paper stops PMIME by the randomisation test, and gives none of its settings."""
 ESTIMATORS = {
     "var": rcgci,
-    "henon": lambda x: Search(2, 1, 5, 0.95, narrow=True).update(x).weights,  # The maps look two steps back.
+    "henon": lambda x: Search(2, 1, **RULE).update(x).weights,  # The maps look two steps back.
     # Their delay is 25 samples, and they are smooth, so every third lag up to 30 is tried.
-    "mackey-glass": lambda x: Search(10, 1, 5, 0.95, spacing=3, narrow=True).update(x).weights,
+    "mackey-glass": lambda x: Search(10, 1, spacing=3, **RULE).update(x).weights,
 }
 
 

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import DATA, table
+from ictanet.replay import InputError
 from ictanet.replay.simulators.depth import depth_recording
 from ictanet.replay.simulators.simulation import write_simulation
 from ictanet.replay.studies import study_ddcg, study_events, study_zone
@@ -18,8 +19,9 @@ AS_RECORDED = {"signal.reference": "none"}
 ONSET_ZONE = ("ATT1", "ATT2", "AD1", "AD2", "AD3", "AD4", "PD1", "PD2", "PD3", "PD4")
 
 
-def ranked(ranking: Table) -> list[str]:
-    return [row[1] for row in ranking.rows]
+def ranked(ranking: Table, by: str = "") -> list[str]:
+    """In the study's own order, or by another column."""
+    return [row[1] for row in sorted(ranking.rows, key=lambda row: -row[ranking.columns.index(by)] if by else 0)]
 
 
 def planted(path: Path) -> None:
@@ -63,10 +65,18 @@ def paper_size(path: Path) -> None:
 def ecog(_path: Path) -> None:
     rows = []
     for name in ("pt01-14ch", "pt01-84ch"):
-        order = ranked(study_zone(DATA / "ecog" / f"{name}.edf").tables["ranking"])
-        rows.append(
-            [name, "zone", ", ".join(f"{c} {order.index(c) + 1}" for c in order if c in ONSET_ZONE), len(order)]
-        )
+        for title, study, by in (
+            ("zone", study_zone, ""),
+            ("zone, by NTE out", study_zone, "out"),
+            ("ddcg", study_ddcg, ""),
+        ):
+            try:
+                order = ranked(study(DATA / "ecog" / f"{name}.edf", settings=AS_RECORDED).tables["ranking"], by)
+            except InputError as error:
+                rows.append([name, title, error, ""])
+            else:
+                ranks = (f"{contact} {rank}" for rank, contact in enumerate(order, 1) if contact in ONSET_ZONE)
+                rows.append([name, title, ", ".join(ranks), len(order)])
     table(("File", "Study", "Ranks of the onset contacts", "Of"), rows)
 
 

@@ -41,44 +41,33 @@ def on_head(names: Sequence[str], positions: Positions) -> bool:
 def network_figure(
     names: Sequence[str], positions: Positions, panels: Sequence[Panel], theme: Theme, *, same_scale: bool = False
 ) -> Figure:
-    figure: Figure = {
-        "data": [],
-        "layout": theme.layout(annotations=[], shapes=[], uirevision=f"{len(names)} {len(panels)}"),
-    }
-    figure["layout"]["margin"] = {"l": 4, "r": 4, "t": 26, "b": 4}
-    sizes = [0.0 if p.weights is None else _largest(p.weights) for p in panels]
+    layout = theme.layout(annotations=[], shapes=[], uirevision=f"{len(names)} {len(panels)}")
+    layout["margin"] = {"l": 4, "r": 4, "t": 26, "b": 4}
+    sizes, traces = [0.0 if p.weights is None else _largest(p.weights) for p in panels], []
     for number, panel in enumerate(panels):
-        suffix, largest = str(number + 1) * bool(number), (max(sizes) if same_scale else sizes[number]) or 1.0
-        middle = (number + 0.5) / len(panels)
-        figure["layout"]["annotations"].append(
+        x, y = (axis + str(number + 1) * bool(number) for axis in "xy")
+        largest, width = (max(sizes) if same_scale else sizes[number]) or 1.0, 1 / len(panels)
+        middle, domain = (number + 0.5) * width, [number * width + 0.005, (number + 1) * width - 0.005]
+        layout["annotations"].append(
             note(text(panel.title, 90), middle, 1, theme.ink, 14, xanchor="center", yanchor="bottom")
         )
-        axes = {"xaxis": f"x{suffix}", "yaxis": f"y{suffix}"}
-        data: list[Figure]
+        data: list[Figure] = []
+        x_axis = y_axis = {"visible": False}
         if panel.weights is None:
-            figure["layout"]["annotations"].append(note("No window", middle, 0.5, theme.faint, xanchor="center"))
-            data, x_axis, y_axis = [], {"visible": False}, {"visible": False}
+            layout["annotations"].append(note("No window", middle, 0.5, theme.faint, xanchor="center"))
         elif on_head(names, positions):
-            data, x_axis, y_axis = _head(
-                names, positions, panel, largest, theme, small=len(panels) > 1 or len(names) > 24
-            )
+            small = len(panels) > 1 or len(names) > 24
+            data, x_axis, y_axis = _head(names, positions, panel, largest, theme, small=small)
         else:
-            data, x_axis, y_axis = _matrix(names, panel, largest, theme, first=not number, alone=len(panels) == 1)
-        figure["data"] += [trace | axes for trace in data]
-        domain = [number / len(panels) + 0.005, (number + 1) / len(panels) - 0.005]
-        figure["layout"][f"xaxis{suffix}"] = {
-            **x_axis,
-            "domain": domain,
-            "anchor": axes["yaxis"],
-            "constrain": "domain",
-        }
-        figure["layout"][f"yaxis{suffix}"] = {
-            **y_axis,
-            "anchor": axes["xaxis"],
-            "scaleanchor": axes["xaxis"],
-            "constrain": "domain",
-        }
-    return figure
+            data, x_axis, y_axis = _matrix(names, panel, largest, theme, first=not number)
+            layout["shapes"] += [shape | {"xref": x, "yref": y} for shape in _borders(names, theme)]
+            data[0]["showscale"] = not same_scale or number == len(panels) - 1
+            domain[1] -= 0.07 * (not same_scale)
+            data[0]["colorbar"]["x"] = domain[1]
+        traces += [trace | {"xaxis": x, "yaxis": y} for trace in data]
+        layout[f"xaxis{x[1:]}"] = {**x_axis, "domain": domain, "anchor": y, "constrain": "domain"}
+        layout[f"yaxis{y[1:]}"] = {**y_axis, "anchor": x, "scaleanchor": x, "constrain": "domain"}
+    return {"data": traces, "layout": layout}
 
 
 def _largest(weights: Matrix) -> float:
@@ -178,8 +167,16 @@ def by_electrode(names: Sequence[str]) -> list[tuple[str, list[int]]]:
     return [(shaft, list(rows)) for shaft, rows in groupby(order, key=lambda k: found[k][0])]
 
 
+def _borders(names: Sequence[str], theme: Theme) -> list[Figure]:
+    """A frame around the matrix, and lines between its electrodes."""
+    sizes, end = [len(rows) for _, rows in by_electrode(names)], len(names) - 0.5
+    edges = np.cumsum([0, *(sizes if len(sizes) <= len(names) / 2 else [len(names)])]) - 0.5
+    path = "".join(f"M{edge},-0.5L{edge},{end}M-0.5,{edge}L{end},{edge}" for edge in edges)
+    return [{"type": "path", "path": path, "line": {"color": theme.faint, "width": 0.6}}]
+
+
 def _matrix(
-    names: Sequence[str], panel: Panel, largest: float, theme: Theme, *, first: bool, alone: bool
+    names: Sequence[str], panel: Panel, largest: float, theme: Theme, *, first: bool
 ) -> tuple[list[Figure], Figure, Figure]:
     assert panel.weights is not None
     groups = by_electrode(names)
@@ -196,8 +193,7 @@ def _matrix(
         "zmin": -largest * panel.difference,
         "zmax": largest,
         "colorscale": theme.diverging if panel.difference else theme.rising,
-        "showscale": alone,
-        "colorbar": {"thickness": 10, "len": 0.7, "outlinewidth": 0},
+        "colorbar": {"thickness": 10, "len": 0.7, "outlinewidth": 0, "xpad": 4, "tickfont": {"size": 10}},
         "hovertemplate": "%{y} → %{x}: %{z:.3g}<extra></extra>",
         "hoverongaps": False,
     }
@@ -210,16 +206,8 @@ def _matrix(
         }
     elif count > 24:
         ticks = {}
-    borders = edges - 0.5 if 1 < len(groups) < count else np.array([-0.5, count - 0.5])
-    lines = np.array(
-        [
-            point
-            for e in borders
-            for point in ((e, -0.5), (e, count - 0.5), (np.nan,) * 2, (-0.5, e), (count - 0.5, e), (np.nan,) * 2)
-        ]
-    )
-    axis = theme.axis(type="category", showgrid=False, tickfont={"size": 11 if alone else 9}, **ticks)
+    axis = theme.axis(type="category", showgrid=False, tickfont={"size": 10}, **ticks)
     titles = [{"text": word, "standoff": 2} for word in (("to", "from") if panel.directed else ("", ""))]
     x_axis = axis | {"range": [-0.5, count - 0.5], "title": titles[0], "tickangle": -90}
     y_axis = axis | {"range": [count - 0.5, -0.5], "title": titles[1] if first else None, "showticklabels": first}
-    return [heat, _line(lines, theme.faint, 0.5)], x_axis, y_axis
+    return [heat], x_axis, y_axis

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ictanet.dashboard.figures.theme import DRIVER, LIGHT, Figure, packed, text
-from ictanet.dashboard.glossary import metric_title
+from ictanet.dashboard.glossary import counted, metric_title
 from ictanet.dashboard.reports.page import Report, metric_glossary
 from ictanet.dashboard.reports.recording import NETWORK_KEY, period_figure
 from ictanet.replay.studies.events import EventStudy
@@ -21,7 +21,8 @@ def write_report(study: EventStudy, path: Path) -> None:
     span_s = info["settings"]["change"]["event_s"]
     report = Report(
         "How the network changes around events",
-        f"{len(study.courses)} events. Each table sets the {span_s:g} s before an event against the time {later} it"
+        f"{counted(len(study.courses), 'event')}. "
+        f"Each table sets the {span_s:g} s before an event against the time {later} it"
         f" (reference or space: {info['reference']}). AUROC is the chance that a later window has the higher value, so"
         " 0.5 is no change. Separation is the same whichever way each event goes, so chance alone puts it above 0.5."
         " Cohen's d, Wilcoxon's p (not corrected for the many tests) and %MAD, the scatter, are across events."
@@ -64,7 +65,8 @@ def write_report(study: EventStudy, path: Path) -> None:
         report.table(study.tables["categories"], headings | {"percent": "Change, %", "direction": "Class"})
         report.section(
             "Who drives whom",
-            "STE's direction can be read only where coupling (γ̂) is neither weak nor total. It needs both estimators.",
+            "STE's direction can be read only where coupling (γ̂) is neither weak nor total. It needs both estimators. "
+            "The reading is unclear unless three windows in four agree, and it is no test.",
         )
         headings = {
             "category": "Pairs",

@@ -57,7 +57,8 @@ def write_report(analysis: Analysis, name: str, path: Path) -> None:
             )
             report.section(
                 about["title"],
-                f"{about['explanation']} The line is the flow per channel; below it, {below}. {about['note']}",
+                f"{about['explanation']} The line is the flow per channel, with marks shaded pink; "
+                f"below it, {below}. {about['note']}",
             )
             data = TrendData(
                 rows,

@@ -6,6 +6,7 @@ import numpy as np
 
 from ictanet.dashboard.figures.network import Panel, network_figure, on_head
 from ictanet.dashboard.figures.theme import LIGHT, Figure, grid_figure, note, text
+from ictanet.dashboard.glossary import counted
 from ictanet.dashboard.reports.page import Report
 from ictanet.replay.studies.sources import SourceStudy
 
@@ -44,7 +45,7 @@ def write_report(study: SourceStudy, path: Path) -> None:
             " of the dynamics.",
         )
         panels = [
-            Panel(f"{condition}: {(each.linked > 0.5).sum()} links", each.conditional, each.linked > 0.5)
+            Panel(f"{condition}: {counted((each.linked > 0.5).sum(), 'link')}", each.conditional, each.linked > 0.5)
             for condition, each in zip(study.conditions, own, strict=True)
         ]
         report.figure(network_figure(names, positions, panels, LIGHT, same_scale=True))

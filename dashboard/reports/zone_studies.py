@@ -6,6 +6,7 @@ import numpy as np
 
 from ictanet.dashboard.figures.network import Panel, network_figure
 from ictanet.dashboard.figures.theme import DRIVER, LIGHT, MARK, RECEIVER, Figure, grid_figure, text
+from ictanet.dashboard.glossary import counted
 from ictanet.dashboard.reports.page import Report
 from ictanet.replay.studies.ddcg import DdcgStudy
 from ictanet.replay.studies.zone import ZoneStudy
@@ -51,7 +52,7 @@ def write_ddcg_report(study: DdcgStudy, path: Path) -> None:
         "A cell is a connection from its row to its column: orange if coupling rises in discharges, blue if it falls.",
     )
     panels = [
-        Panel(f"{band}: {np.count_nonzero(graph)}", graph, graph != 0, difference=True)
+        Panel(f"{band}: {counted(int(np.count_nonzero(graph)), 'connection')}", graph, graph != 0, difference=True)
         for band, graph in study.graphs.items()
     ]
     for first in range(0, len(panels), 3):

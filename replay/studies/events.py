@@ -194,9 +194,10 @@ class _Categories:
                 low, high = np.nanpercentile(gamma, (25, 75))
                 middling = (gamma >= low) & (gamma <= high) & np.isfinite(direction)
                 if middling.any():
-                    median = float(np.median(direction[middling]))
-                    verdict = " drives ".join(category.split("-")[:: 1 if median > 0 else -1]) if median else "neither"
+                    least, median, most = map(float, np.percentile(direction[middling], (25, 50, 75)))
+                    verdict = " drives ".join(category.split("-")[:: 1 if median > 0 else -1])
+                    figures = float(np.median(gamma[middling])), median
                     rows.append(
-                        (category, state, float(np.median(gamma[middling])), median, verdict, int(middling.sum()))
+                        (category, state, *figures, verdict if least * most > 0 else "unclear", int(middling.sum()))
                     )
         return Table(("category", "state", "gamma", "directionality", "verdict", "windows"), rows)

@@ -26,7 +26,7 @@ Events = Path | str | Sequence[Path | str] | None
 Overrides = Mapping[str, Any] | Settings | None
 """Dotted keys over the study's preset, or complete settings."""
 MAX_VALUES = 10**9
-MOSTLY = 0.5
+GOOD_ENOUGH = 0.8
 
 
 @dataclass(frozen=True)
@@ -123,7 +123,7 @@ def _blocks(playlist: Playlist, setup: Setup, notes: list[str]) -> Iterator[Bloc
 
 
 def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
-    """In memory. A channel that is mostly bad is left out; otherwise the time in which it is bad is."""
+    """In memory. A channel that is often bad is left out; otherwise the time in which it is bad is."""
     setups, rate_hz, notes = [Setup.plan(s.playlist.layout, settings) for s in subjects], settings.signal.rate_hz, []
     montage, space = setups[0].montage, setups[0].space
     if any(setup.montage.names != montage.names for setup in setups):
@@ -137,13 +137,13 @@ def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
     blocks = [list(_blocks(subject.playlist, setup, notes)) for subject, setup in zip(subjects, setups, strict=True)]
     good = (
         np.mean([block.good for own in blocks for block in own] or [np.zeros(len(montage.names), bool)], axis=0)
-        > MOSTLY
+        > GOOD_ENOUGH
     )
     defined = space.project(np.zeros((len(good), 1)), good)[1]
     if defined.sum() < 2:
         raise InputError("Fewer than 2 channels have good signal. See `ictanet analyze` for what is wrong with them.")
     if not good.all():
-        notes.append(f"Mostly bad, and left out: {', '.join(np.array(montage.names)[~good])}.")
+        notes.append(f"Often bad, and left out: {', '.join(np.array(montage.names)[~good])}.")
 
     signals = []
     for subject, own in zip(subjects, blocks, strict=True):

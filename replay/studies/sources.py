@@ -74,12 +74,14 @@ def study_sources(
         raise InputError(
             "The study compares two different conditions, with a share from 0 to 1, such as pre,post and 0.9."
         )
-    chosen, subjects = m.study_settings(settings, "kotiuchyi"), m.open_subjects(recordings, events)
+    chosen, subjects = m.study_settings(settings, "sources"), m.open_subjects(recordings, events)
     if chosen.signal.space != "sensor" or chosen.signal.reference in ("bipolar", "rest"):
         raise InputError(
             "The study finds its own sources, from the recorded channels. Use --reference none or average."
         )
     material = m.load_material(subjects, chosen)
+    if chosen.signal.high_hz < 0.45 * chosen.signal.rate_hz:
+        material.notes.append(f"The band is empty above {chosen.signal.high_hz:g} Hz, which adds false links.")
     trials = [_trials(subjects, material, condition, label) for condition in conditions]
     filters = common_spatial_patterns(trials[0], trials[1], share)
     progress(0.2)

@@ -38,6 +38,7 @@ def pmime(
 ) -> Matrix:
     """The share of each target's explained future that only the source's past explains; 0 where there is no link.
 
+    The future is the next `horizon` samples.
     With `surrogates`, the search stops at the first term that fails the randomisation test at `level`, instead
     of at `threshold`. Samples within `theiler` of each other in time are not neighbours.
     """
@@ -100,14 +101,15 @@ class Search:
             gains = space.scan(space.futures[target], chosen, space.blocks)[: len(space.terms)]
             gains[chosen] = -np.inf
             best = int(gains.argmax())
+            conditional, mutual = space.estimate(target, [best], chosen)
+            shares.append(conditional / mutual if mutual else 0.0)
+            falling = len(shares) < 4 or shares[-1] < shares[-2] or shares[-2] < shares[-3]
             if random is not None:
-                if not self._beats_shuffles(space, target, chosen, best, gains[best], random):
-                    break
+                telling = self._beats_shuffles(space, target, chosen, best, gains[best], random)
             else:
-                conditional, mutual = space.estimate(target, [best], chosen)
-                shares.append(conditional / mutual if mutual else 0.0)
-                if chosen and not self._worth_keeping(shares):
-                    break
+                telling = not chosen or shares[-1] > 1 - self.threshold
+            if not (falling and telling):
+                break
             if self.corrected and best // self.max_lag != target:
                 chance = space.scan(space.futures[target], chosen, space.shifted(best))[:SHIFTS]
                 # The winner is the best of its channel's lags, and halving allows for the estimator's long tail.
@@ -117,16 +119,16 @@ class Search:
             chosen.append(best)
         return chosen, bias
 
-    def _worth_keeping(self, shares: list[float]) -> bool:
-        falling = len(shares) < 4 or shares[-1] < shares[-2] or shares[-2] < shares[-3]
-        return shares[-1] > 1 - self.threshold and falling
-
     def _beats_shuffles(
         self, space: "_Space", target: int, chosen: list[int], best: int, gain: float, random: np.random.Generator
     ) -> bool:
-        copies = random.permuted(np.tile(space.terms[best, : space.rows], (self.surrogates, 1)), axis=1)
-        chance = space.scan(space.futures[target], chosen, space.as_blocks(copies))[: self.surrogates]
-        return bool((1 + (chance >= gain).sum()) / (1 + self.surrogates) <= self.level)
+        """The term and the terms already chosen are shuffled apart. A vector of copies shares the second shuffle."""
+        copies, chance = random.permuted(np.tile(space.terms[best, : space.rows], (self.surrogates, 1)), axis=1), []
+        for block in space.as_blocks(copies):
+            future = space.futures[target].copy()  # Shuffling it and the term leaves all three unrelated.
+            future[:, : space.rows] = random.permutation(future[:, : space.rows], axis=1)
+            chance += space.scan(future, chosen, block[None]).tolist()
+        return bool((1 + (np.array(chance[: self.surrogates]) >= gain).sum()) / (1 + self.surrogates) <= self.level)
 
 
 class _Space:
@@ -140,8 +142,8 @@ class _Space:
         self.rows = x.shape[1] - (search.max_lag + search.horizon - 1) * search.spacing
         runs = sliding_window_view(levels, self.rows, axis=1)
         terms = runs[:, (search.max_lag - 1) * search.spacing :: -search.spacing].reshape(-1, self.rows)
-        padding = ((0, 0), (0, -self.rows % 64))
-        self.terms, self.futures = np.pad(terms, padding), np.pad(runs[:, -1], padding)
+        futures, padding = runs[:, search.max_lag * search.spacing :: search.spacing], (0, -self.rows % 64)
+        self.terms, self.futures = np.pad(terms, ((0, 0), padding)), np.pad(futures, ((0, 0), (0, 0), padding))
         self.blocks = self.as_blocks(terms)
         psi = digamma(np.arange(1, self.rows + 2))
         self._rules = (search.theiler, 0 if narrow else 2, (0,) * search.neighbors, psi)

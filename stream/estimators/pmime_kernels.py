@@ -50,13 +50,13 @@ def scan(
 ) -> Floats:  # fmt: skip
     """I(y; u | w) for each candidate u, averaged over one row in `every`.
 
-    `blocks` is (blocks, rows, lanes); y and w are padded to a multiple of 64 rows.
+    `blocks` is (blocks, rows, lanes); y and w are (terms, rows), padded to a multiple of 64 rows.
     Lanes run over candidates, which share all distances in y and w. A row that is further in (y, w) than
     every lane's k-th neighbour cannot matter, so rows are visited in growing shells, and most never are.
     """
     count, n, lanes = len(blocks), blocks.shape[1], lane_count(y)
-    padded, far = y.size, np.iinfo(y.dtype).max
-    in_w, in_yw = np.empty_like(y), np.empty_like(y)
+    padded, far = y.shape[1], np.iinfo(y.dtype).max
+    in_w, in_yw = np.empty(padded, y.dtype), np.empty(padded, y.dtype)
     radii, tally = np.empty(count * lanes, y.dtype), np.empty(2 * lanes, y.dtype)
     rows = np.empty(padded, np.uint32)
     shell_edge, shell_end = np.zeros(128, np.int64), np.zeros(128, np.int64)
@@ -69,7 +69,9 @@ def scan(
             for term in range(w.shape[0]):
                 d = maximum(d, distance(load(w, term * padded + first), spread(y, w[term, i])))
             store(in_w, first, d)
-            store(in_yw, first, maximum(d, distance(load(y, first), spread(y, y[i]))))
+            for term in range(y.shape[0]):
+                d = maximum(d, distance(load(y, term * padded + first), spread(y, y[term, i])))
+            store(in_yw, first, d)
         for j in range(max(i - theiler, 0), min(i + theiler + 1, n)):
             in_w[j] = in_yw[j] = far
         for j in range(n, padded):
@@ -131,7 +133,7 @@ def estimate(
 ) -> tuple[float, float]:
     """I(y; u | w) and I(y; u, w) from one radius, for a u of any dimension. Lanes run over the n rows."""
     lanes = lane_count(y)
-    padded, far = y.size, np.iinfo(y.dtype).max
+    padded, far = y.shape[1], np.iinfo(y.dtype).max
     excluded = np.zeros(2 * padded, y.dtype)  # Indexed by padded + i − j.
     for offset in range(max(padded - theiler, 0), min(padded + theiler + 1, 2 * padded)):
         excluded[offset] = far
@@ -140,13 +142,14 @@ def estimate(
     for first in range(0, n, lanes):
         nearest = repeat(spread(y, far), ranks)
         for j in range(n):
-            in_w = floor = load(excluded, padded + first - j)
+            in_w = in_y = load(excluded, padded + first - j)
             for term in range(w.shape[0]):
                 in_w = maximum(in_w, distance(load(w, term * padded + first), spread(y, w[term, j])))
             in_uw = in_w
             for term in range(u.shape[0]):
                 in_uw = maximum(in_uw, distance(load(u, term * padded + first), spread(y, u[term, j])))
-            in_y = maximum(floor, distance(load(y, first), spread(y, y[j])))
+            for term in range(y.shape[0]):
+                in_y = maximum(in_y, distance(load(y, term * padded + first), spread(y, y[term, j])))
             nearest = keep_smallest(nearest, maximum(in_y, in_uw))
             store(held, 3 * j * lanes, in_y)
             store(held, (3 * j + 1) * lanes, in_w)

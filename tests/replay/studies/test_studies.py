@@ -69,7 +69,7 @@ def test_sources_lose_the_false_transfer_of_the_scalp_and_show_the_chain(tmp_pat
     assert links["sources", "coupled"] == [[0, 1], [1, 2], [2, 3], [3, 4]]
     np.testing.assert_allclose(study.maps, MIXING, atol=0.1)
 
-    live = analyze(path, preset="kotiuchyi", settings={"signal.space": str(tmp_path / "unmixing.json")}, stop=16)
+    live = analyze(path, preset="sources", settings={"signal.space": str(tmp_path / "unmixing.json")}, stop=16)
     assert live.channels == ["S1", "S2", "S3", "S4", "S5"]
     assert live.metrics["infodyn"]["transfer_mean"][-1] > 5 * live.metrics["infodyn"]["transfer_mean"][2]
 

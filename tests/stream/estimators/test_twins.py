@@ -52,7 +52,7 @@ def test_rotation_moves_the_source_only_among_samples_with_the_same_past():
 @given(seeds, st.integers(50, 150), st.integers(0, 3), st.sampled_from([0, 7]), st.booleans())
 def test_neighbour_kernels_match_their_twin_at_both_precisions(seed, samples, given_terms, theiler, narrow):
     space = _Space(noise(8, samples, seed), Search(5, 1, 5, 0.95, theiler, narrow=narrow))
-    chosen, terms, y = list(range(given_terms)), space.terms[:, : space.rows], space.futures[:1, : space.rows]
+    chosen, terms, y = list(range(given_terms)), space.terms[:, : space.rows], space.futures[0, :, : space.rows]
 
     def twin(own):
         return twins.knn_information(y, terms[own], terms[chosen], 5, theiler, margin=0 if narrow else 2)
