@@ -71,8 +71,7 @@ class Track:
         """Compile or load the kernels, and refuse settings that could never give a value."""
         x = np.random.default_rng(0).standard_normal((2, self.length))
         try:
-            for signals in (x, x.cumsum(axis=1)):  # Rough and smooth signals take different kernels.
-                network = self.method.build(self._settings, self.step).update(signals, 0)
+            network = self.method.build(self._settings, self.step).update(x, 0)
         except TooFewSamplesError as error:
             raise InputError(f"The {self.estimator} window has {error}. Lengthen it in [windows].") from None
         network_metrics(network.weights, network.links)

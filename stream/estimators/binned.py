@@ -91,10 +91,7 @@ class BinnedTransfer:
 
     def plain(self, x: Signals) -> Network:
         sources, pasts, futures, offsets = self._symbolised(x)
-        times = np.arange(futures.shape[1]) + offsets[:, None]
-        weights = np.column_stack(
-            [Target(*own).transfer(sources, times)[0] for own in zip(pasts, futures, strict=True)]
-        )
+        weights = sources.transfer(pasts, futures, offsets[0])
         np.fill_diagonal(weights, 0)
         return Network(weights, weights > 0)
 

@@ -10,6 +10,11 @@ import numpy as np
 
 from ictanet.stream.arrays import Floats, Integers
 from ictanet.stream.estimators.compiled import kernel
+from ictanet.stream.estimators.simd import lane_count, load, minus, spread, store
+
+ONE_HOT_SYMBOLS = 16
+Cells = tuple[Integers, int, Integers]
+"""Each sample's cell for each source; the alphabet; and, if that is small, each sample as −1 in its cells."""
 
 
 @lru_cache(maxsize=16)
@@ -31,14 +36,28 @@ def count_gains(samples: int) -> tuple[Integers, float]:
 
 
 @kernel
-def _cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cells: int, gains: Integers) -> Integers:
-    """S(group, source) for every source at once, and for each way `orders` of lining sources up with the groups.
+def _cell_sums(sources: Cells, orders: Integers, group_start: Integers, gains: Integers) -> Integers:
+    """S(group, source) for every source at once, and for each way `orders` of lining sources up with the groups."""
+    cells_of, alphabet, one_hot = sources
+    groups = 1
+    for position in range(1, len(group_start)):
+        groups += group_start[position] != group_start[position - 1]
+    if groups * alphabet > len(group_start) * (2 if len(one_hot) else 1):
+        return _sparse_cell_sums(cells_of, alphabet, orders, group_start, gains)
+    return _dense_cell_sums(cells_of, alphabet, one_hot, orders, group_start, gains)
+
+
+@kernel
+def _sparse_cell_sums(
+    cells_of: Integers, alphabet: int, orders: Integers, group_start: Integers, gains: Integers
+) -> Integers:
+    """Where most cells stay empty.
 
     A cell holds its group's start plus its count. Anything lower is left over from an earlier group and reads
     as 0, so nothing is cleared between groups and nothing branches.
     """
     sums = np.zeros((orders.shape[0], cells_of.shape[1]), np.int64)
-    table = np.empty(cells, np.uint32)
+    table = np.empty(alphabet * cells_of.shape[1], np.uint32)
     for order in range(orders.shape[0]):
         table[:] = 0
         total = sums[order]
@@ -54,31 +73,44 @@ def _cell_sums(cells_of: Integers, orders: Integers, group_start: Integers, cell
 
 @kernel
 def _dense_cell_sums(
-    cells_of: Integers, orders: Integers, group_start: Integers, cells: int, gains: Integers
+    cells_of: Integers, alphabet: int, one_hot: Integers, orders: Integers, group_start: Integers, gains: Integers
 ) -> Integers:
-    """The same where groups are large and symbols few: count first, and read the whole table once a group."""
-    sources = cells_of.shape[1]
-    alphabet, samples = cells // sources, orders.shape[1]
-    sums, table, whole = (
-        np.zeros((orders.shape[0], sources), np.int64),
-        np.zeros(cells, np.uint32),
-        np.zeros(samples + 1, np.int64),
-    )
+    """Where groups are large and symbols few: count first, and read the whole table once a group."""
+    sources, samples = cells_of.shape[1], orders.shape[1]
+    sums, whole = np.zeros((orders.shape[0], sources), np.int64), np.zeros(samples + 1, np.int64)
+    table = np.zeros(max(alphabet * sources, one_hot.shape[1]), np.int32)
+    counts = np.zeros(one_hot.shape[1], np.int16)
     for count in range(samples):
         whole[count + 1] = whole[count] + gains[count]
     for order in range(orders.shape[0]):
-        for position in range(samples):
-            row = cells_of[orders[order, position]]
-            for source in range(sources):
-                table[row[source]] += np.uint32(1)
-            if position + 1 == samples or group_start[position + 1] != group_start[position]:
-                for source in range(sources):
-                    total = 0
-                    for cell in range(np.uint64(source * alphabet), np.uint64((source + 1) * alphabet)):
-                        total += whole[table[cell]]
-                    sums[order, source] += total
+        end = samples
+        while end:
+            start = int(group_start[end - 1])
+            if len(one_hot):  # All sources' cells at once, a vector at a time.
+                for first in range(0, len(counts), lane_count(counts)):
+                    total = spread(counts, 0)
+                    for position in range(start, end):
+                        total = minus(total, load(one_hot, orders[order, np.uint64(position)] * len(counts) + first))
+                    store(counts, first, total)
+                _add_cells(sums[order], counts, alphabet, whole)
+            else:
                 table[:] = 0
+                for position in range(start, end):
+                    row = cells_of[orders[order, np.uint64(position)]]
+                    for source in range(sources):
+                        table[row[source]] += 1
+                _add_cells(sums[order], table, alphabet, whole)
+            end = start
     return sums
+
+
+@kernel
+def _add_cells(sums: Integers, counts: Integers, alphabet: int, whole: Integers) -> None:
+    for source in range(len(sums)):
+        total = 0
+        for cell in range(np.uint64(source * alphabet), np.uint64((source + 1) * alphabet)):
+            total += whole[np.uint32(counts[cell])]
+        sums[source] += total
 
 
 @kernel
@@ -129,12 +161,48 @@ def _rotations(by_past: Integers, past_start: Integers, by_both: Integers, count
     return orders
 
 
+@kernel
+def _every_target(sources: Cells, offset: int, pasts: Integers, futures: Integers, gains: Integers) -> Integers:
+    """What `Target` does for one pairing, in one call: on a short window, the calls cost more than the counting."""
+    sums = np.empty((sources[0].shape[1], len(pasts)), np.int64)
+    time = np.arange(pasts.shape[1])
+    for target in range(len(pasts)):
+        past, following = pasts[target], futures[target]
+        by_past, by_both = _stable_order(past, time), _stable_order(past, _stable_order(following, time))
+        past_start, past_sum = _groups(past, past, by_past, gains)
+        both_start, both_sum = _groups(past, following, by_both, gains)
+        with_next = _cell_sums(sources, (by_both + offset).reshape(1, -1), both_start, gains)
+        without = _cell_sums(sources, (by_past + offset).reshape(1, -1), past_start, gains)
+        for source in range(len(sums)):
+            sums[source, target] = with_next[0, source] - without[0, source] + past_sum - both_sum
+    return sums
+
+
+@kernel
+def _cells(symbols: Integers, alphabet: int) -> Cells:
+    sources, samples = symbols.shape
+    few = alphabet <= ONE_HOT_SYMBOLS and samples < 2**15
+    cells_of = np.empty((samples, sources), np.uint32)
+    one_hot = np.zeros((samples * few, (alphabet * sources + 31) // 32 * 32 * few), np.int16)
+    for sample in range(samples):
+        for source in range(sources):
+            cells_of[sample, source] = symbols[source, sample] + alphabet * source
+            if few:
+                one_hot[sample, cells_of[sample, source]] = -1
+    return cells_of, alphabet, one_hot
+
+
 class Sources:
     """Every channel's symbols, time-major, as cell numbers in one table."""
 
     def __init__(self, symbols: Integers, alphabet: int) -> None:
-        self.alphabet, self.cells = alphabet, alphabet * len(symbols)
-        self.cells_of = np.ascontiguousarray(symbols.T + alphabet * np.arange(len(symbols)), dtype=np.uint32)
+        self.cells = _cells(symbols, alphabet)
+
+    def transfer(self, pasts: Integers, futures: Integers, offset: int) -> Floats:
+        """Bits, (sources, targets). Transition i is paired with the sources at i + offset."""
+        gains, unit = count_gains(pasts.shape[1])
+        sums = _every_target(self.cells, offset, pasts.copy(), futures.copy(), gains)
+        return np.asarray(sums / (unit * pasts.shape[1]))
 
 
 class Target:
@@ -169,10 +237,6 @@ class Target:
         return np.stack([self._bits(sources, orders + k, self._by_past[None] + k) for k in offsets], axis=1)
 
     def _bits(self, sources: Sources, by_both: Integers, by_past: Integers) -> Floats:
-        def sums(orders: Integers, starts: Integers) -> Integers:
-            dense = np.count_nonzero(starts[1:] != starts[:-1]) * sources.alphabet < len(starts)
-            count = _dense_cell_sums if dense else _cell_sums
-            return count(sources.cells_of, orders, starts, sources.cells, self._gains)
-
-        joint = sums(by_both, self._both_start) - sums(by_past, self._past_start)
+        joint = _cell_sums(sources.cells, by_both, self._both_start, self._gains)
+        joint -= _cell_sums(sources.cells, by_past, self._past_start, self._gains)
         return np.asarray((joint + self._uncertainty) / self._per_bit)
