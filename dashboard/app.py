@@ -18,7 +18,8 @@ from ictanet.dashboard.layout import CONTROLS, page
 from ictanet.dashboard.ward import Ward
 from ictanet.stream.outputs.messages import Ack, MarkCommand
 
-TREND_EVERY_S = 2.0
+SLOW_EVERY_S = 2.0
+"""Drawing costs a browser dearly, and only the EEG needs every poll."""
 PARTS = (
     *("page.className", "eeg.figure", "network.figure", "trends.figure"),
     *(
@@ -101,11 +102,12 @@ def _draw_panels(update: Update, ward: Ward, bed: Bed, chosen: dict[str, Any]) -
     choices = Choices(**chosen)
     view, news = BedView(ward, bed, info, choices), (choices, bed.run, len(bed.events), bed.has_history)
     # Under review, EEG and network change only when the store's answer does.
-    now = (bed.t, bed.eeg and bed.eeg[-1][0], bed.status and bed.status.state) if choices.at is None else view.answered
-    update.draw("eeg.figure", (news, now), view.eeg)
+    slowly = bed.t // SLOW_EVERY_S, bed.status and bed.status.state
+    now, newest = (slowly, bed.eeg and bed.eeg[-1][0]) if choices.at is None else (view.answered, None)
+    update.draw("eeg.figure", (news, now, newest), view.eeg)
     update.draw("network.figure", (news, now), view.network)
-    update.draw("trends.figure", (news, bed.t // TREND_EVERY_S, bed.status and bed.status.state), view.trends)
-    update.draw("comparison.children", (news, now, bed.t), view.comparison)
+    update.draw("trends.figure", (news, slowly), view.trends)
+    update.draw("comparison.children", (news, now, slowly), view.comparison)
     update.set("network-note.children", view.network_note())
     update.set("trend-note.children", view.trend_note())
 
@@ -117,7 +119,6 @@ def create_app(ward: Ward, home_bed: str | None) -> Any:
     app.clientside_callback(
         ClientsideFunction("ictanet", "gate"),
         [
-            Input("interval", "n_intervals"),
             Input("moment", "data"),
             Input("url", "href"),
             *(Input(*each) for each in controls),

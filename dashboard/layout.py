@@ -6,8 +6,6 @@ from dash import dcc, html
 
 from ictanet.dashboard.figures.eeg import GAINS_UV
 
-POLL_MS = 250
-"""The timer's beat. page.js polls on some of them."""
 CONTROLS = ("montage", "gain", "estimator", "view", "metric", "span", "theme")
 _SPANS = {"1 min": 60, "5 min": 300, "1 h": 3600, "12 h": 43_200, "Stay": 0}
 
@@ -88,7 +86,6 @@ def page() -> Any:
     return html.Div(
         [
             dcc.Location(id="url"),
-            dcc.Interval(id="interval", interval=POLL_MS),
             *(dcc.Store(id=name) for name in ("tick", "shown", "moment", "action")),
             html.Div("✖ Dashboard server lost. Nothing on this page is current.", id="server-lost", role="alert"),
             html.Header(

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 from ictanet.stream.jobs import Job, Result
 
-PATIENCE_S = 2.0
+PATIENCE_S = 3.0
 """A window may wait this long, or two steps, so that a burst of samples skips nothing."""
 STUCK_S = 15.0
 MAX_WAITING = 64

@@ -18,7 +18,7 @@ def main() -> None:
     with Bench("ictanet/+/alert/+") as bench, sync_playwright() as playwright:
         alerts = {}
         for bed in beds:
-            flags = "--estimators", "rcgci,infodyn", "--set", RULE, "--set", "alerts.enabled=false"
+            flags = "--estimators", "rcgci", "--set", RULE, "--set", "alerts.enabled=false"
             bench.start("demo", "--bed", bed, "--no-dashboard", *flags)
             alerts[bed] = bench.heard.first("alert", bed=bed, cause="rule-1")["id"]
         page = launch_chromium(playwright, which("chromium")).new_page(viewport={"width": 1920, "height": 1080})

@@ -2,43 +2,45 @@
 (() => {
   const LOST_MS = 3500;
   const GIVE_UP_MS = 6000;
-  const [BED_BEATS, STATION_BEATS] = [4, 2]; // A bed's figures take longer to draw.
+  const [BED_MS, STATION_MS] = [1000, 400]; // Between polls. A bed's figures take longer to draw.
   const set = (id, props) => window.dash_clientside.set_props(id, props);
   let askedAt = null;
+  let waiting = false;
   let answeredAt = performance.now() + 5000; // Loading the page takes a moment.
   let chosenMeanwhile = false;
-  let ticks = 0;
   let shown = {};
 
   function ask() {
     askedAt = performance.now();
+    waiting = true;
     chosenMeanwhile = false;
-    ticks = 0;
     set("tick", { data: askedAt });
   }
 
   window.dash_clientside = {
     ...window.dash_clientside,
     ictanet: {
-      // One poll at a time, so that a slow client or a background tab builds no pile.
       gate() {
-        const byTimer = window.dash_clientside.callback_context.triggered_id === "interval";
-        if (byTimer && ++ticks < (shown.bed ? BED_BEATS : STATION_BEATS)) return;
-        if (askedAt === null || performance.now() - askedAt > GIVE_UP_MS) ask();
-        else if (!byTimer) chosenMeanwhile = true;
+        if (waiting) chosenMeanwhile = true;
+        else ask();
       },
       answered(data, theme) {
         document.documentElement.dataset.theme = theme;
         if (!data) return;
         shown = data;
-        askedAt = null;
+        waiting = false;
         answeredAt = performance.now();
         if (chosenMeanwhile) ask();
       },
     },
   };
 
-  setInterval(() => document.body.classList.toggle("lost", performance.now() - answeredAt > LOST_MS), 250);
+  // One poll at a time, so that a slow client or a background tab builds no pile.
+  setInterval(() => {
+    const now = performance.now();
+    document.body.classList.toggle("lost", now - answeredAt > LOST_MS);
+    if (askedAt !== null && now - askedAt > (waiting ? GIVE_UP_MS : shown.bed ? BED_MS : STATION_MS)) ask();
+  }, 50);
 
   let feedbackTimer;
   function act(action) {

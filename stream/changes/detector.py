@@ -168,9 +168,10 @@ class Detector:
 
     def _describe(self, deviation: Deviation, sustained: dict[str, Floats | None], *, high: bool) -> dict[str, object]:
         outflow, inflow = np.abs(np.nan_to_num([deviation.outflow, deviation.inflow]))
-        if high:
+        if high:  # By growth in µV, as a reader sees it. By ratio, the quietest channels would lead.
             likeness = deviation.seizure_likeness(self._model)
-            ranking = np.where(likeness >= likeness.max() / 2, np.nan_to_num(deviation.size), 0.0)
+            growth = np.exp(self.series[SIGNAL].baseline.centre[0]) * np.expm1(deviation.size)
+            ranking = np.where(likeness >= likeness.max() / 3, np.nan_to_num(growth), 0.0)
         else:  # Drivers first, where there are any.
             ranking = (
                 outflow if outflow.max() > max(CALM_SCORE * self._model.network_spreads, inflow.max() / 4) else inflow

@@ -1,9 +1,9 @@
 """How kernels are compiled, cached and spread over the cores."""
 
 import os
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import ParamSpec, TypeVar, cast
 
 import numba
@@ -29,16 +29,20 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@cache
-def _pool(threads: int, _process: int) -> ThreadPoolExecutor:
-    """One pool per process: a forked child inherits none of its parent's threads."""
-    return ThreadPoolExecutor(threads, thread_name_prefix="kernel")
+_own = threading.local()
 
 
-def each_target(work: Callable[[int], T], targets: Iterable[int]) -> list[T]:
+def _pool(threads: int) -> ThreadPoolExecutor:
+    """One for each calling thread, so that no estimator queues behind another. A forked child needs a new one."""
+    if getattr(_own, "key", None) != (threads, os.getpid()):
+        _own.key, _own.pool = (threads, os.getpid()), ThreadPoolExecutor(threads, thread_name_prefix="kernel")
+    return cast("ThreadPoolExecutor", _own.pool)
+
+
+def each_target(work: Callable[[int], T], targets: Sequence[int]) -> list[T]:
     """`work` for every target, on all cores. No target sees another, so the thread count cannot change a result.
 
     A thread pool, because numba's own `parallel=True` can abort when two estimators call it at once.
     """
     threads = thread_count()
-    return list(map(work, targets) if threads == 1 else _pool(threads, os.getpid()).map(work, targets))
+    return list(map(work, targets) if min(threads, len(targets)) == 1 else _pool(threads).map(work, targets))
