@@ -59,7 +59,7 @@ def alert_banner(bed: Bed, alert: AlertMessage, *, brief: bool = False) -> Any:
     level = level_of(alert)
     when = f"since {bed.clock.label(alert.onset)}" if alert.end is None else f"{bed.clock.label(alert.onset)}, ended"
     moved = "; ".join(
-        f"{_measure(each.measure)} {each.channel or ''} {number(each.baseline, '.2g')} → {number(each.value, '.2g')}"
+        f"{_measure(bed, each.measure)} {each.channel or ''} {number(each.baseline, '.2g')} → {number(each.value, '.2g')}"
         for each in alert.evidence[:3]
     )
     return html.Div(
@@ -76,7 +76,7 @@ def alert_banner(bed: Bed, alert: AlertMessage, *, brief: bool = False) -> Any:
     )
 
 
-def _measure(measure: str) -> str:
+def _measure(bed: Bed, measure: str) -> str:
     words = {
         "amplitude_uv": "Size (µV) at",
         "rhythmicity": "Rhythm at",
@@ -84,7 +84,8 @@ def _measure(measure: str) -> str:
         "in_strength": "Flow into",
     }
     estimator, _, name = measure.partition(".")
-    return f"{estimator.upper()}: " * (estimator != "signal") + words.get(name, metric_title(name))
+    about = bed.info.estimators.get(estimator) if bed.info else None
+    return (f"{about.title}: " if about else "") + words.get(name, metric_title(name))
 
 
 def remarks(bed: Bed) -> list[str]:

@@ -36,4 +36,4 @@ def counted(count: int, noun: str) -> str:
 
 def number(value: float | None, form: str = ".3g") -> str:
     """An undefined value is a dash, never 0."""
-    return "–" if value is None or value != value else format(value, form).replace("-", "−")
+    return "–" if value is None or value != value else format(value, form.replace(".", "z.")).replace("-", "−")

@@ -83,21 +83,21 @@ def page() -> Any:
         ],
         id="bed",
     )
+    switches = [
+        dcc.Checklist({"on": "Sound"}, id="sound", className="choice", persistence=True),
+        _choice("theme", {"Dark": "dark", "Light": "light"}, "dark"),
+        html.A("All beds", href="/station", className="bed-only"),
+    ]
+    top = [
+        html.Div("✖ Dashboard server lost. Nothing on this page is current.", id="server-lost", role="alert"),
+        html.Header([html.Div(id="header"), html.Span(id="feedback", role="status"), *switches]),
+        html.Div(id="alerts", className="bed-only", role="alert"),
+    ]
     return html.Div(
         [
             dcc.Location(id="url"),
             *(dcc.Store(id=name) for name in ("tick", "shown", "moment", "action")),
-            html.Div("✖ Dashboard server lost. Nothing on this page is current.", id="server-lost", role="alert"),
-            html.Header(
-                [
-                    html.Div(id="header"),
-                    html.Span(id="feedback", role="status"),
-                    dcc.Checklist({"on": "Sound"}, id="sound", className="choice", persistence=True),
-                    _choice("theme", {"Dark": "dark", "Light": "light"}, "dark"),
-                    html.A("All beds", href="/station", className="bed-only"),
-                ]
-            ),
-            html.Div(id="alerts", className="bed-only", role="alert"),
+            html.Div(top, id="top"),
             bed,
             html.Main(id="station"),
             html.Footer([html.Span(id="remarks"), html.Span("Research software, not a medical device.")]),

@@ -9,6 +9,7 @@ from ictanet.replay.simulators.patient import FIRST_S, Patient
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.scores import Model
 from ictanet.stream.pipeline import Pipeline
+from ictanet.stream.preprocessing.blocks import Block
 
 
 def first_alert(driver: str, coupling: float) -> list[object]:
@@ -31,7 +32,7 @@ def main(hours: str = "24") -> None:
     for output in run_pipeline(pipeline, islice(Patient(7, episodes=False), 1 + round(3600 * float(hours)))):
         if isinstance(output, Alert):
             raised.add(output.id)
-        if deviation := pipeline.watch.detector.deviation:
+        if isinstance(output, Block) and (deviation := pipeline.watch.detector.deviation):
             highest = max(highest, deviation.network_score(Model()))
     print(
         f"\n{len(raised)} alerts in {pipeline.t / 3600:g} stationary hours; the highest score was {highest:.2f} of the"

@@ -12,6 +12,7 @@ from ictanet.stream.metrics import node_metrics
 from ictanet.stream.preprocessing.labels import contact, parse_label
 
 MAX_ARROWS = 24
+BOW_POINTS = 6
 Positions = Mapping[str, Sequence[float]]
 
 
@@ -90,11 +91,11 @@ def _head(
     outline = np.vstack(
         [1.08 * np.c_[np.sin(angle), np.cos(angle)], [[np.nan] * 2, [-0.12, 1.07], [0, 1.22], [0.12, 1.07]]]
     )
-    data = [_line(outline, theme.faint, 1.5), *_arrows(places, panel, largest, theme)]
+    data = [_line(outline, theme.faint, 1.5), *_arrows(places, panel, largest, theme, 0.6 if small else 1)]
     data.append(
         {
-            "x": [-1.1, 1.1],
-            "y": [0.85, 0.85],
+            "x": [-1.15, 1.15],
+            "y": [1.05, 1.05],
             "text": ["L", "R"],
             "mode": "text",
             "textfont": {"size": 17},
@@ -112,6 +113,7 @@ def _head(
         "line": {"color": theme.faint, "width": 1},
         "opacity": 1,
     }
+    outwards = (np.sign(places[:, 0]) * (np.abs(places[:, 0]) > 0.45)).astype(int) * ("-" in names[0])  # Long names.
     words = np.array(["", " drives", " receives", ": no value"])[roles]
     data.append(
         {
@@ -122,7 +124,8 @@ def _head(
                 key: value.tolist() if isinstance(value, np.ndarray) else value for key, value in marker.items()
             },
             "text": [text(name, 12) for name in names],
-            "textposition": "top center",
+            "textposition": np.array(["top left", "top center", "top right"])[outwards + 1].tolist(),
+            "cliponaxis": False,
             "textfont": {"size": 10 if small else 13, "shadow": f"0 0 3px {theme.panel}, 0 0 3px {theme.panel}"},
             "hovertext": [text(name) + word for name, word in zip(names, words, strict=True)],
             "hoverinfo": "text",
@@ -132,28 +135,25 @@ def _head(
     return data, {"visible": False, "range": [-reach, reach]}, {"visible": False, "range": [-reach + 0.1, reach]}
 
 
-def _arrows(places: Floats, panel: Panel, largest: float, theme: Theme) -> list[Figure]:
+def _arrows(places: Floats, panel: Panel, largest: float, theme: Theme, scale: float) -> list[Figure]:
     """One trace for each look, since a trace for each arrow is slow to draw."""
     assert panel.weights is not None
     looks: dict[tuple[int, bool], list[Floats]] = {}
     for i, j in panel.drawn(largest):
-        along = (places[j] - places[i]) / max(float(np.linalg.norm(places[j] - places[i])), 1e-6)
-        aside = 0.02 * np.array([along[1], -along[0]]) * panel.directed  # So that the two ways lie apart.
-        ends = np.array([places[i] + 0.05 * along + aside, places[j] - 0.07 * along + aside, [np.nan, np.nan]])
-        looks.setdefault(
-            (int(np.ceil(3 * min(abs(panel.weights[i, j]) / largest, 1))), panel.weights[i, j] < 0), []
-        ).append(ends)
+        way = places[j] - places[i]
+        length = max(float(np.linalg.norm(way)), 0.15)
+        shares = np.linspace(0.05 / length, 1 - 0.07 / length, BOW_POINTS)[:, None]
+        # Bowed, so that the two ways lie apart and a long link misses the electrodes between its ends.
+        bow = places[i] + shares * way + 0.3 * shares * (1 - shares) * np.array([way[1], -way[0]])
+        look = int(np.ceil(3 * min(abs(panel.weights[i, j]) / largest, 1))), panel.weights[i, j] < 0
+        looks.setdefault(look, []).append(np.vstack([bow, [np.nan, np.nan]]))
     data = []
     for (weight, weaker), arrows in sorted(looks.items()):
         colour = (RECEIVER if weaker else DRIVER) if panel.difference else theme.ink if weight > 1 else theme.faint
-        trace = _line(np.vstack(arrows), colour, 1.4 * weight - 0.4, "dot" if weaker else "solid")
+        trace = _line(np.vstack(arrows), colour, max(scale * (1.4 * weight - 0.4), 1), "dot" if weaker else "solid")
         if panel.directed:
-            heads = {
-                "symbol": "arrow",
-                "angleref": "previous",
-                "size": [0, 8 + 3 * weight, 0] * len(arrows),
-                "color": colour,
-            }
+            sizes = [*[0] * (BOW_POINTS - 1), 8 + 3 * scale**2 * weight, 0] * len(arrows)
+            heads = {"symbol": "arrow", "angleref": "previous", "size": sizes, "color": colour}
             trace |= {"mode": "lines+markers", "marker": {**heads, "opacity": 1, "line": {"width": 0}}}
         data.append(trace)
     return data
