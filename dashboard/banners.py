@@ -59,7 +59,8 @@ def alert_banner(bed: Bed, alert: AlertMessage, *, brief: bool = False) -> Any:
     level = level_of(alert)
     when = f"since {bed.clock.label(alert.onset)}" if alert.end is None else f"{bed.clock.label(alert.onset)}, ended"
     moved = "; ".join(
-        f"{_measure(bed, each.measure)} {each.channel or ''} {number(each.baseline, '.2g')} → {number(each.value, '.2g')}"
+        f"{_measure(bed, each.measure)} {each.channel or ''} "
+        f"{number(each.baseline, '.2g')} → {number(each.value, '.2g')}"
         for each in alert.evidence[:3]
     )
     return html.Div(

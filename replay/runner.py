@@ -17,6 +17,7 @@ JOBS_AHEAD = 16
 def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
     """Every output but the jobs, in an order that does not depend on the threads. Each estimator has one."""
     running: deque[tuple[Job, Future[Result]]] = deque()
+    stack = ExitStack()
     lanes: dict[str, ThreadPoolExecutor] = defaultdict(lambda: stack.enter_context(ThreadPoolExecutor(1)))
 
     def handle(outputs: list[Output]) -> Iterator[Output]:
@@ -34,7 +35,7 @@ def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
             job, future = running.popleft()
             yield from pipeline.complete(job, future.result())
 
-    with threadpool_limits(1), ExitStack() as stack:
+    with threadpool_limits(1), stack:
         for item in items:
             if isinstance(item, Layout):
                 yield from collect(0)

@@ -94,7 +94,7 @@ def _head(
     data = [_line(outline, theme.faint, 1.5), *_arrows(places, panel, largest, theme, 0.6 if small else 1)]
     data.append(
         {
-            "x": [-1.15, 1.15],
+            "x": [-0.9, 0.9],
             "y": [1.05, 1.05],
             "text": ["L", "R"],
             "mode": "text",
