@@ -1,5 +1,6 @@
 """The entry point: the commands, logging, and how errors reach the user."""
 
+import io
 import logging
 import os
 import signal
@@ -37,6 +38,8 @@ def _ictanet(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # A terminal may lack a name's letters.
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     logging.getLogger("ictanet").addHandler(handler)

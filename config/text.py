@@ -1,12 +1,14 @@
 """Reading text that people write, however their editor or spreadsheet saved it."""
 
 import codecs
+import logging
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
 
 from ictanet.config.errors import InputError
 
+log = logging.getLogger(__name__)
 MAX_TEXT_BYTES = 16 * 2**20
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,6 +33,10 @@ def read_text(path: Path) -> str:
     text = data.decode(encoding, errors="replace") if encoding else decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that it is the right file.")
+    if encoding is None and text != data.decode("utf-8", errors="ignore"):
+        odd = next(line for line in text.splitlines() if not line.isascii())
+        where = f"line {text.splitlines().index(odd) + 1}"  # Not its text, which may be a secret.
+        log.warning("%s is not valid UTF-8, so its letters are guessed. Check %s, or save it as UTF-8.", path, where)
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
 
 
@@ -39,7 +45,9 @@ def decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        pass
+        mended = data.decode("utf-8", errors="replace")
+    if len(mended.replace("\ufffd", "").encode("ascii", "ignore")) < len(mended) - 3 * mended.count("\ufffd"):
+        return mended  # UTF-8 with a stray byte: far more letters decode than fail.
     try:
         japanese = data.decode("cp932")
     except UnicodeDecodeError:

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import uuid
@@ -17,7 +18,11 @@ import numpy as np
 import paho.mqtt.client as paho
 import pytest
 
-os.environ["LSLAPICFG"] = str(Path(__file__).parent / "fixtures" / "lsl_api.cfg")
+# LSL stays on loopback, in a session of this process's own, so that tests running side by side see only their streams.
+_folder = tempfile.TemporaryDirectory()
+_config, _loopback = Path(_folder.name) / "lsl_api.cfg", Path(__file__).parent / "fixtures" / "lsl_api.cfg"
+_config.write_text(f"{_loopback.read_text()}SessionID = {uuid.uuid4().hex}\n")
+os.environ["LSLAPICFG"] = str(_config)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 OPEN_BROKER = """listener {port} 127.0.0.1

@@ -36,7 +36,8 @@ def main(each: str = "20") -> None:
                 bench.broker.stop(draw.choice([signal.SIGTERM, signal.SIGKILL]))
                 time.sleep(draw.uniform(0, 2))
                 bench.broker.start()
-        monitor.says("Alert raised")
+        bench.heard.next("alert", cause="rule-1", state="raised")
+        time.sleep(5)  # For the monitor to reconnect, too. What it cannot send waits in the store for its next start.
         assert monitor.stop() == 0
         with open_store(store) as database:
             stored = set(database.execute("SELECT id, revision FROM alerts"))

@@ -12,7 +12,11 @@ from ictanet.config.errors import InputError
 from ictanet.config.text import read_text
 from ictanet.stream.inputs.items import Mark
 
-_LABEL_COLUMNS = ("eventtype", "trial_type", "trialtype", "label", "description", "text", "event", "type", "value")
+_LABEL_COLUMNS = (
+    *("eventtype", "event_type", "trial_type", "trialtype", "label", "description", "text", "event", "type"),
+    *("annotation", "marker", "name", "value", "comment", "note"),
+)
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # Not a spreadsheet's #VALUE! or #N/A.
 _MISSING = ("", "n/a", "na", "nan", "none", "null", "-", "#n/a")
 
 
@@ -67,7 +71,7 @@ def _rows(path: Path, lines: list[str], above: int, header: list[str], delimiter
             row = Row(path, above + reader.line_num, dict(zip(header, (cell.strip() for cell in cells), strict=False)))
             if (
                 not any(cell.strip() for cell in cells)
-                or cells[0].startswith("#")
+                or _COMMENT.match(cells[0])
                 or list(map(_column, cells)) == header
             ):
                 continue
@@ -84,6 +88,8 @@ def mark_of(row: Row) -> Mark:
     onset, duration = row.seconds("onset"), row.seconds("duration")
     if onset is None:
         raise row.error("the onset is missing. Give it in seconds")
+    if "duration" not in row.cells and (other := [name for name in row.cells if name.startswith("duration")]):
+        raise row.error(f"the unit of '{other[0]}' is unclear. Call the column duration, and give it in seconds")
     if duration is None and (end := row.seconds("end") or row.seconds("offset")) is not None:
         duration = end - onset
     if duration is not None and duration < 0:

@@ -67,6 +67,12 @@ def test_legacy_text_is_decoded(text, encoding):
     assert decode(text.encode(encoding)) == text
 
 
+def test_a_stray_byte_spoils_no_other_letter_and_a_guess_is_said(tmp_path, caplog):
+    (file := tmp_path / "list.txt").write_bytes("Fp1\nFeë Mütä".encode() + b"\x96")
+    assert parse_names(f"@{file}") == ["Fp1", "Feë Mütä\ufffd"]
+    assert "Check line 2" in caplog.text
+
+
 @pytest.mark.parametrize("name", ["", "a/b", "#", "+", "..", "../x", "$SYS", "a b", "a\n", "x" * 65])
 def test_a_bed_name_cannot_reach_into_a_topic_or_path(name):
     with pytest.raises(InputError, match="cannot be a bed's name"):

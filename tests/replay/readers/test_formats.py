@@ -118,6 +118,7 @@ def test_bids_sidecars_give_marks_and_bad_channels(tmp_path):
     [
         "onset\tduration\teventType\n0\t9\tbckg\n61.5\t10\tsz\n",
         "\ufeffMy events\r\n\r\nOnset (s);Duration (s);Label;\r\n61,5;10;sz;\r\n;;;\r\n",
+        "Onset,Duration,Event Type\n# checked twice\n61.5,10,sz",
         '"onset", "end", "description"\n00:01:01.5, 71.5, "sz"',
     ],
 )
@@ -133,6 +134,8 @@ def test_event_lists_are_read_as_people_save_them(tmp_path, text):
         ("onset;duration\n1,250;2", "line 2: onset '1,250'"),
         ("onset,duration\n1,5,2", "3 cells"),
         ("onset,duration\nsoon,2", "not a number"),
+        ("onset,duration\n#VALUE!,2", "not a number"),
+        ("onset,duration (ms)\n1,200", "unit of 'duration_"),
     ],
 )
 def test_an_unclear_event_list_names_the_line(tmp_path, text, words):
