@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from ictanet.cli.options import Excerpt, Out, PipelineOptions
-from ictanet.cli.printing import plain, progress_bar
+from ictanet.cli.printing import plain, progress_bar, say
 from ictanet.config.errors import InputError
 
 
@@ -40,7 +40,7 @@ def analyze(
     tasks = plan_tasks(paths, out, options, join=join)
     missing, failures = [task for task in tasks if force or not task.is_done()], {}
     if len(missing) < len(tasks):
-        print(f"{len(tasks) - len(missing)} of {len(tasks)} already done with these settings; --force does them again.")
+        say(f"{len(tasks) - len(missing)} of {len(tasks)} already done with these settings; --force does them again.")
     with progress_bar(missing[0].files[0].name if len(missing) == 1 else f"{len(missing)} recordings") as advance:
         if scheduler:
             finished = on_dask(missing, scheduler)
@@ -58,7 +58,7 @@ def analyze(
                 continue
             run = read_run(task.folder)
             alerts = f"{run['alerts']['high']} high and {run['alerts']['medium']} medium alerts"
-            print(plain(f"{task.folder}: {run['duration']:g} s, {len(run['channels'])} channels, {alerts}"), flush=True)
+            say(f"{task.folder}: {run['duration']:g} s, {len(run['channels'])} channels, {alerts}")
             for remark in _remarks(run):
                 print(plain(f"  {remark}"), file=sys.stderr)
     if len(tasks) > 1:

@@ -1,5 +1,6 @@
 """Tables and progress bars on the terminal."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -8,6 +9,14 @@ from contextlib import contextmanager
 def plain(value: object) -> str:
     """Text from files and streams must not steer the terminal."""
     return "".join(letter if letter.isprintable() else " " for letter in str(value))
+
+
+def say(line: str) -> None:
+    """For work that must go on when nobody reads on, as after `| head`."""
+    try:
+        print(plain(line), flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_table(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> None:

@@ -28,6 +28,8 @@ def simulate(
     path = out / f"{system}.edf" if out.is_dir() or not out.suffix else out
     if path.suffix.casefold() != ".edf":
         raise InputError(f"{out} would be an EDF file. End its name in .edf.")
+    if path.exists() and not path.with_suffix(".network.json").exists():
+        raise InputError(f"{path} exists, and is no simulation. Choose another name.")
     if system == "patient":
         simulation = Patient(seed).recorded(seconds)
     elif system == "sources":

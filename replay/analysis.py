@@ -98,11 +98,11 @@ def analyze(
 
 
 def check_length(playlist: Playlist, setup: Setup) -> None:
-    shortest = min(track.window_s for track in setup.tracks)
-    if (longest := playlist.longest_stretch_s) < shortest - 1e-9:
+    track = min(setup.tracks, key=lambda track: track.window_s)
+    if (longest := playlist.longest_stretch_s) < track.window_s - 1e-9:
         raise InputError(
-            f"The recording is too short: it has {longest:g} s of signal in a row, and a window takes {shortest:g} s. "
-            "Give a longer one, or shorten the window."
+            f"The signal is too short: {longest:g} s in a row, where {track.estimator} needs {track.window_s:g} s. "
+            f"Give more, or shorten windows.{'long' if track.long else 'short'}_s."
         )
 
 
@@ -118,7 +118,7 @@ def run_analysis(
     series = {track.estimator: _Series(playlist.duration_s, networks=networks) for track in setup.tracks}
     alerts: dict[str, Alert] = {}
     faults = _Faults(analysis.bad_signal)
-    for output in run_pipeline(Pipeline(settings), playlist):
+    for output in run_pipeline(pipeline := Pipeline(settings), playlist):
         match output:
             case Result():
                 series[output.estimator].add(output)
@@ -140,6 +140,10 @@ def run_analysis(
     analysis.alerts = list(alerts.values())
     for track in setup.tracks:
         series[track.estimator].put_into(analysis, track.estimator, track.window_s)
+    if not settings.alerts.enabled:
+        analysis.notices.append("Network-change alerts are switched off.")
+    elif left_s := pipeline.watch.detector.ready_in_s:
+        analysis.notices.append(f"No alert was possible: the baseline needed {left_s:g} s more of good signal.")
     return analysis
 
 

@@ -22,7 +22,7 @@ def whole_file(path: Path) -> Iterator[Path]:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place, or free some space.") from None
+        raise InputError(f"Cannot write {path}: {error.strerror}. Check that place, or choose another.") from None
     finally:
         with suppress(OSError):
             partial.unlink()

@@ -19,11 +19,13 @@ class Playlist:
     """Time counts from `start_s`."""
 
     def __init__(self, recordings: Sequence[Recording], start_s: float = 0.0, stop_s: float | None = None) -> None:
+        if not recordings:
+            raise InputError("The list of recordings is empty. Give at least one.")
         self._placed, self._dated = _place(recordings)
         length = self._placed[-1][0] + self._placed[-1][1].duration_s
-        self.start_s, self._stop_s = start_s, min(length, math.inf if stop_s is None else stop_s)
+        self.start_s, self._stop_s = start_s, min(math.inf if stop_s is None else stop_s, length)
         if not 0 <= start_s < self._stop_s:
-            raise InputError(f"--start must be from 0 to before --stop, within the recording's {length:g} s.")
+            raise InputError(f"--start and --stop must enclose some of the recording's {length:g} s.")
         self.duration_s = self._stop_s - start_s
 
     @property

@@ -1,22 +1,25 @@
 """Alerts against reference events, by SzCORE's event rules."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from pathlib import Path
 
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
 
 from ictanet.config.errors import InputError
+from ictanet.config.text import suggestion
 from ictanet.replay.archive import read_run
-from ictanet.replay.event_sources import is_store, labelled, load_marks
+from ictanet.replay.event_sources import SEIZURE, is_store, labelled, load_marks
 from ictanet.replay.export import choose_stay, open_store
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import SUFFIXES, find_recordings
-from ictanet.replay.readers.tables import mark_of, read_rows
+from ictanet.replay.readers.tables import UNNAMED, mark_of, read_rows
 from ictanet.stream.inputs.items import Mark
 
+log = logging.getLogger(__name__)
 RATE_HZ = 10
 LONGEST_S = 366 * 86_400
 
@@ -58,17 +61,28 @@ def score_events(alerts: Sequence[Mark], reference: Sequence[Mark], duration_s: 
 
 
 def score_paths(alerts: Path, reference: Path, priority: str, label: str | None, duration_s: float | None) -> Score:
-    scores = []
+    """Only what was analysed is scored."""
+    scores, texts = [], set()
     for own_alerts, own_reference in _pairs(alerts, reference):
-        marks, stored_s = _alerts(own_alerts, priority)
-        length = duration_s or stored_s or _length(own_reference)
-        if not length or not 0 < length <= LONGEST_S:
+        (marks, span), known, length = _alerts(own_alerts, priority), load_marks(own_reference), _length(own_reference)
+        texts |= {mark.text for mark in known}
+        events = labelled(known, label) if label else [m for m in known if SEIZURE.search(m.text) or m.text == UNNAMED]
+        first, last = (0.0, duration_s or length or 0.0) if duration_s or not span else span
+        if not 0 < last - first <= LONGEST_S:
             raise InputError("The recording's length is unknown or over a year. Give it in seconds with --duration.")
-        scores.append(score_events(marks, labelled(load_marks(own_reference), label), length))
-    events, found, false = (
-        sum(getattr(score, name) for score in scores) for name in ("events", "found", "false_alerts")
-    )
-    return Score(events, found, false, sum(score.hours for score in scores))
+        if length and last > length + 1:
+            raise InputError(f"The alerts cover {last:g} s, and {own_reference} only {length:g} s. Check the files.")
+        if span and (outside := [mark for mark in events if mark.t > last or mark.t + mark.duration_s < first]):
+            log.warning("%d events lie outside the analysed %g to %g s, and are not scored.", len(outside), first, last)
+            events = [mark for mark in events if mark not in outside]
+        found, true = ([replace(mark, t=mark.t - first) for mark in each] for each in (marks, events))
+        scores.append(score_events(found, true, last - first))
+    total = Score(*map(sum, zip(*map(astuple, scores), strict=True)))
+    if label and not labelled([Mark(0, text) for text in texts], label):
+        raise InputError(f"No event is labelled '{label}'. {suggestion(label, texts)}")
+    if texts and not total.events:
+        log.warning("No seizure to score against. --label picks other events, of: %r", sorted(texts)[:10])
+    return total
 
 
 def _pairs(alerts: Path, reference: Path) -> Iterator[tuple[Path, Path]]:
@@ -88,17 +102,21 @@ def _pairs(alerts: Path, reference: Path) -> Iterator[tuple[Path, Path]]:
         yield table, matching[0]
 
 
-def _alerts(path: Path, priority: str) -> tuple[list[Mark], float | None]:
+def _alerts(path: Path, priority: str) -> tuple[list[Mark], tuple[float, float] | None]:
+    """The alerts, and the span that was watched for them, if that is known."""
     wanted = ("high", "medium") if priority == "medium" else ("high",)
     if is_store(path):
         with open_store(path) as database:
             stay, reader = choose_stay(database, None)
             kept = [a for a in reader.alerts() if a.kind == "network-change" and a.priority in wanted]
-        return [Mark(a.onset, a.summary, (stay.t if a.end is None else a.end) - a.onset) for a in kept], stay.t
+        return [Mark(a.onset, a.summary, (stay.t if a.end is None else a.end) - a.onset) for a in kept], (0, stay.t)
     marks = [mark_of(row) for row in read_rows(path, "onset") if row.cells.get("priority", "high").casefold() in wanted]
     run = read_run(path.parent)
-    length = run["start"] + run["duration"] if "start" in run else _length(path)
-    return [mark for mark in marks if not re.fullmatch("(?i)bckg", mark.text)], length
+    first, length = (run["start"], run["duration"]) if "start" in run else (0, _length(path))
+    return [mark for mark in marks if not re.fullmatch("(?i)bckg", mark.text)], (
+        first,
+        first + length,
+    ) if length else None
 
 
 def _length(path: Path) -> float | None:

@@ -19,6 +19,8 @@ def network_metrics(weights: ArrayLike, links: ArrayLike | None = None) -> dict[
     matrix = np.asarray(weights, np.float64)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
         raise ValueError(f"weights must be a square matrix, got shape {matrix.shape}.")
+    if links is not None and np.shape(links) != matrix.shape:
+        raise ValueError(f"links must be a boolean matrix like weights, got shape {np.shape(links)}.")
     present = _present(matrix)
     if present.sum() < 2:
         return dict.fromkeys(GRAPH_METRICS)

@@ -33,6 +33,11 @@ class Setup:
     source_rate_hz: float
     settings: Settings
 
+    @property
+    def excluded(self) -> dict[str, str]:
+        """Label → why it is in no node of the network."""
+        return self.montage.excluded | dict.fromkeys(self.space.unused, f"not part of the {self.space.name} montage")
+
     @classmethod
     def plan(cls, layout: Layout, settings: Settings) -> "Setup":
         """Raises InputError if the two do not fit."""

@@ -114,8 +114,8 @@ class Session:
         log.info("Analysing %d channels; reference: %s.", len(setup.space.nodes), setup.space.name)
         if not setup.settings.alerts.enabled:
             self.route([Notice("Network-change alerts are switched off.")])
-        if setup.montage.excluded:
-            log.info("Left out: %s.", "; ".join(f"{label} ({why})" for label, why in setup.montage.excluded.items()))
+        if setup.excluded:
+            log.info("Left out: %s.", "; ".join(f"{label} ({why})" for label, why in setup.excluded.items()))
         if self._checkpoint and self._checkpoint[0] == setup.space.nodes:
             self.pipeline.watch.restore(self._checkpoint[1])
         self._checkpoint = None

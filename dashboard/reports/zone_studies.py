@@ -52,7 +52,7 @@ def write_ddcg_report(study: DdcgStudy, path: Path) -> None:
         "A cell is a connection from its row to its column: orange if coupling rises in discharges, blue if it falls.",
     )
     panels = [
-        Panel(f"{band}: {counted(int(np.count_nonzero(graph)), 'connection')}", graph, graph != 0, difference=True)
+        Panel(f"{band}: {counted((graph != 0).sum(), 'connection')}", graph, graph != 0, difference=True)
         for band, graph in study.graphs.items()
     ]
     for first in range(0, len(panels), 3):

@@ -15,6 +15,8 @@ Source = Path | str | Any
 def open_recording(source: Source, stream: str | None = None) -> Recording:
     """`stream` picks among the EEG streams of an XDF file."""
     if not isinstance(source, Path | str):
+        if not hasattr(source, "n_times"):
+            raise InputError(f"A recording is a path or an mne Raw, not {type(source).__name__}. See mne.io.RawArray.")
         from ictanet.replay.readers.through_mne import from_raw
 
         return from_raw(source)

@@ -24,6 +24,8 @@ from ictanet.stream.preprocessing.labels import not_eeg
 SLOWEST_RESAMPLED_HZ = 90
 MAX_ANNOTATION_BYTES = 2**20
 _LIST = re.compile(rb"([+-]\d{1,9}(?:\.\d*)?)(?:\x15(\d{0,9}\.?\d*))?\x14([^\0]*)")
+_UNENDED = re.compile(rb"\x14\x14(?=[+-]\d+\.\d+[\x14\x15][^\0])")
+"""Nihon Kohden leaves out the zero byte between a record's time and its first annotation."""
 
 
 def open_edf(path: Path) -> Recording:
@@ -113,7 +115,7 @@ def _read_annotations(path: Path, header: Header) -> tuple[Floats, list[Mark]]:
             for slot in slots:
                 file.seek(header.size + record * header.record_bytes + slot.offset)
                 content = file.read(min(slot.per_record * header.sample_bytes, MAX_ANNOTATION_BYTES))
-                for place, (onset, duration, texts) in enumerate(_LIST.findall(content)):
+                for place, (onset, duration, texts) in enumerate(_LIST.findall(_UNENDED.sub(b"\x14\x14\0", content))):
                     if slot is slots[0] and not place:
                         onsets[record] = float(onset)
                     if texts != b"\x14":

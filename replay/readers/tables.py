@@ -17,6 +17,7 @@ _LABEL_COLUMNS = (
     *("annotation", "marker", "name", "value", "comment", "note"),
 )
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # Not a spreadsheet's #VALUE! or #N/A.
+UNNAMED = "event"
 _MISSING = ("", "n/a", "na", "nan", "none", "null", "-", "#n/a")
 
 
@@ -95,7 +96,7 @@ def mark_of(row: Row) -> Mark:
     if duration is not None and duration < 0:
         raise row.error("the event ends before it begins. Correct its duration")
     labels = [row.cells.get(name, "") for name in _LABEL_COLUMNS]
-    return Mark(onset, next((label for label in labels if label.casefold() not in _MISSING), "event"), duration or 0.0)
+    return Mark(onset, next((label for label in labels if label.casefold() not in _MISSING), UNNAMED), duration or 0.0)
 
 
 def read_events(path: Path) -> list[Mark]:

@@ -61,6 +61,7 @@ def study_events(
         for subject, own in zip(subjects, marks, strict=True)
         if not own
     ]
+    notes.append(f"Events used: {', '.join(sorted({mark.text for own in marks for mark in own})[:10])}.")
     used = [(subject, own) for subject, own in zip(subjects, marks, strict=True) if own]
     rows: list[Sequence[Any]] = []
     means: dict[str, dict[str, RunningMean]] = defaultdict(lambda: defaultdict(RunningMean))

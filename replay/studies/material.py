@@ -57,6 +57,8 @@ class Subject:
 
 def open_subjects(recordings: Sources, events: Events) -> list[Subject]:
     sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
+    if not sources:
+        raise InputError("The list of recordings is empty. Give at least one.")
     tables = [] if events is None else [events] if isinstance(events, Path | str) else list(events)
     if tables and len(tables) != len(sources):
         raise InputError(f"{len(sources)} recordings came with {len(tables)} event files. Give one for each, in order.")
@@ -132,8 +134,8 @@ def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
         raise InputError(
             f"A study holds at most {MAX_VALUES:,} samples over all channels. Use fewer channels or less time."
         )
-    if montage.excluded:
-        notes.append(f"Left out: {'; '.join(f'{label} ({why})' for label, why in montage.excluded.items())}.")
+    if setups[0].excluded:
+        notes.append(f"Left out: {'; '.join(f'{label} ({why})' for label, why in setups[0].excluded.items())}.")
     blocks = [list(_blocks(subject.playlist, setup, notes)) for subject, setup in zip(subjects, setups, strict=True)]
     good = (
         np.mean([block.good for own in blocks for block in own] or [np.zeros(len(montage.names), bool)], axis=0)

@@ -33,12 +33,12 @@ def normalized_transfer_entropy(
     *,
     target_history: int = 1,
     source_history: int = 1,
-    lags: Sequence[int] = (1, 2, 3, 4, 5),
+    lags: Sequence[int] | int = 5,
     surrogates: int = SURROGATES,
     seed: int = 0,
 ) -> Matrix:
     """TE less that of shuffled sources, as a share of the target's uncertainty (equation 2.5), at its best lag."""
-    method = BinnedTransfer(bins, target_history, source_history, tuple(lags), surrogates, seed)
+    method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
     return on_usable(x, method.update).weights
 
 
@@ -48,19 +48,24 @@ def transfer_entropy_profile(
     *,
     target_history: int = 1,
     source_history: int = 1,
-    lags: Sequence[int] = (1, 2, 3, 4, 5),
+    lags: Sequence[int] | int = 5,
     surrogates: int = SURROGATES,
     seed: int = 0,
 ) -> Floats:
     """Normalised TE at each lag: (lags, channels, channels)."""
-    method = BinnedTransfer(bins, target_history, source_history, tuple(lags), surrogates, seed)
+    method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
 
     def by_lag(signals: Signals) -> Network:
-        layers = dict(zip(map(str, lags), method.profile(signals)[0], strict=True))
+        layers = dict(zip(map(str, method.lags), method.profile(signals)[0], strict=True))
         return Network(np.zeros((len(signals),) * 2), np.zeros((len(signals),) * 2, bool), matrices=layers)
 
     network = on_usable(x, by_lag)
-    return np.array([network.matrices.get(str(lag), network.weights) for lag in lags])
+    return np.array([network.matrices.get(str(lag), network.weights) for lag in method.lags])
+
+
+def _listed(lags: Sequence[int] | int) -> tuple[int, ...]:
+    """A single number stands for every lag up to it."""
+    return tuple(range(1, lags + 1) if isinstance(lags, int) else lags)
 
 
 @dataclass(frozen=True)
@@ -80,7 +85,9 @@ class BinnedTransfer:
 
     def __post_init__(self) -> None:
         histories = self.target_history, self.source_history
-        require_positive(bins=self.bins, history=min(histories), lag=min(self.lags), surrogates=self.surrogates)
+        require_positive(
+            bins=self.bins, history=min(histories), lag=min(self.lags, default=0), surrogates=self.surrogates
+        )
         if self.bins ** max(histories) > MAX_STATES:
             raise ValueError(f"bins ** history may be at most {MAX_STATES}, got {self.bins} ** {max(histories)}.")
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,10 +26,15 @@ def require_samples(x: Signals, needed: int) -> None:
         raise TooFewSamplesError(f"too few samples: {x.shape[1]}, where these settings need {needed}")
 
 
-def require_positive(**arguments: float) -> None:
+def require_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.05, got {level}.")
+
+
+def require_positive(**arguments: int) -> None:
     for name, value in arguments.items():
-        if not value > 0:
-            raise ValueError(f"{name} must be positive, got {value}.")
+        if not (isinstance(value, Integral) and value > 0):
+            raise ValueError(f"{name} must be a positive integer, got {value!r}.")
 
 
 def usable_channels(x: Signals, *, keep_copies: bool = False) -> tuple[Flags, str | None]:

@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Flags, Floats, Matrix, Signals
 from ictanet.stream.estimators.compiled import kernel
-from ictanet.stream.estimators.degenerate import on_usable, require_positive, require_samples
+from ictanet.stream.estimators.degenerate import on_usable, require_level, require_positive, require_samples
 from ictanet.stream.estimators.lagged import NOISE_FLOOR, LaggedSums, Products, lag_spacing
 from ictanet.stream.estimators.network import Network
 from ictanet.stream.estimators.var import Var, fit_products, highest_order, whiteness
@@ -38,6 +38,7 @@ def information_dynamics(
     Without an `order`, Schwarz's criterion picks one up to `lags`.
     """
     require_positive(lags=lags, order=1 if order is None else order)
+    require_level(level)
     fitted: list[tuple[int | None, float | None]] = []
 
     def estimate(signals: Signals) -> Network:

@@ -12,7 +12,7 @@ from scipy.special import digamma
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.compiled import each_target
-from ictanet.stream.estimators.degenerate import on_usable, require_positive, require_samples
+from ictanet.stream.estimators.degenerate import on_usable, require_level, require_positive, require_samples
 from ictanet.stream.estimators.lagged import lag_spacing
 from ictanet.stream.estimators.network import Network
 from ictanet.stream.estimators.pmime_kernels import estimate, scan
@@ -43,8 +43,11 @@ def pmime(
     of at `threshold`. Samples within `theiler` of each other in time are not neighbours.
     """
     require_positive(max_lag=max_lag, horizon=horizon, neighbors=neighbors)
-    if not (0 < threshold <= 1 and 0 < level < 1 and theiler >= 0):
-        raise ValueError(f"threshold and level lie between 0 and 1 and theiler ≥ 0, got {threshold, level, theiler}.")
+    require_level(level)
+    if not (0 < threshold <= 1 and theiler >= 0):
+        raise ValueError(f"threshold must lie between 0 and 1, and theiler be at least 0, got {threshold, theiler}.")
+    if surrogates and surrogates < 1 / level - 1:
+        raise ValueError(f"{surrogates} surrogates cannot reach a level of {level}.")
     search = Search(max_lag, horizon, neighbors, threshold, theiler, surrogates, level, seed)
     return on_usable(x, search.update).weights
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from ictanet.stream.arrays import Integers, Signals
 from ictanet.stream.estimators.compiled import kernel
+from ictanet.stream.estimators.degenerate import require_positive
 
 
 def check_embedding(dimension: int, delay: int) -> None:
-    if not (2 <= dimension <= 7 and delay >= 1):
-        raise ValueError(f"dimension must be 2 to 7 and delay at least 1, got {dimension} and {delay}.")
+    require_positive(dimension=dimension, delay=delay)
+    if not 2 <= dimension <= 7:
+        raise ValueError(f"dimension must be 2 to 7, got {dimension}.")
 
 
 @kernel

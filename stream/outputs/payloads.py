@@ -49,7 +49,7 @@ def describe(setup: Setup) -> dict[str, Any]:
         "version": version("ictanet"),
         "channels": list(setup.space.nodes),
         "recorded": list(setup.montage.names),
-        "excluded": setup.montage.excluded,
+        "excluded": setup.excluded,
         "positions": setup.space.positions,
         "reference": setup.space.name,
         "rate": setup.settings.signal.rate_hz,

@@ -31,6 +31,7 @@ class Space:
     """Seen from above, nose up, with the head's outline at radius 1."""
     project: Callable[[Signals, Flags], tuple[Signals, Flags]]
     """(channels, which are good) → (the defined nodes, which those are)."""
+    unused: tuple[str, ...] = ()
 
 
 def choose_space(montage: Montage, settings: Signal) -> Space:
@@ -38,7 +39,8 @@ def choose_space(montage: Montage, settings: Signal) -> Space:
     if settings.space not in ("sensor", "sloreta"):
         return _unmixed(names, Path(settings.space))
     if montage.bipolar and (settings.space == "sloreta" or reference == "rest"):
-        raise InputError("REST and sLORETA need referential channels, and these are bipolar. Use --reference none.")
+        advice = "--space sensor" if settings.space == "sloreta" else "--reference none"
+        raise InputError(f"REST and sLORETA need referential channels, and these are bipolar. Use {advice}.")
     positions = flat_positions(names) if montage.scalp else {}
     if settings.space == "sloreta" or reference == "rest":
         return _modelled(names, positions, settings)
@@ -89,7 +91,8 @@ def _bipolar(montage: Montage) -> Space:
         defined = good[first] & good[second]
         return x[first[defined]] - x[second[defined]], defined
 
-    return Space("bipolar", nodes, flat_positions(nodes) if montage.scalp else {}, project)
+    unused = tuple(name for row, name in enumerate(montage.names) if row not in (*first, *second))
+    return Space("bipolar", nodes, flat_positions(nodes) if montage.scalp else {}, project, unused)
 
 
 def _modelled(names: tuple[str, ...], positions: dict[str, tuple[float, float]], settings: Signal) -> Space:
@@ -131,4 +134,4 @@ def _unmixed(names: Sequence[str], path: Path) -> Space:
         defined = np.full(len(sources), good[rows].all())  # Every source needs every channel.
         return matrix[defined] @ x[rows], defined
 
-    return Space("unmixed", sources, {}, project)
+    return Space("unmixed", sources, {}, project, tuple(name for row, name in enumerate(names) if row not in rows))

@@ -45,6 +45,11 @@ def test_the_files_hold_what_the_contract_says(cli, tmp_path):
     assert (float(event["onset"]), event["priority"]) == (pytest.approx(47, abs=4), "high")
 
 
+def test_a_recording_too_short_for_a_baseline_says_that_it_could_not_alert(tmp_path):
+    notices = analyze(write_edf(tmp_path / "a.edf", noise()), estimators=["rcgci"]).notices
+    assert notices == ["No alert was possible: the baseline needed 31.5 s more of good signal."]
+
+
 def test_one_bad_file_fails_alone_equal_names_stay_apart_and_a_rerun_does_what_is_missing(cli, tmp_path):
     tree, out = tmp_path / "bids", tmp_path / "out"
     for k, name in enumerate(("sub-1/eeg/rest.edf", "sub-2/eeg/rest.edf", "derivatives/rest.edf")):

@@ -53,6 +53,18 @@ def test_scores_follow_szcore(cli, tmp_path):
         cli("score", table, reference)
 
 
+def test_only_seizures_within_the_analysed_span_are_scored(cli, tmp_path):
+    notes = [b"+2\x153\x14sz\x14", b"+55\x159\x14artifact\x14"]
+    path = write_edf(tmp_path / "a.edf", until_seizure(80), notes=notes)
+    cli("analyze", path, "--out", tmp_path, "--estimators", "rcgci", "--start", 6, "--stop", 78)
+    figures = json.loads(cli("score", tmp_path / "a", path, "--json"))
+    assert (figures["events"], figures["false_alerts"], figures["hours"]) == (0, 1, 72 / 3600)
+    with pytest.raises(InputError, match="Did you mean 'artifact'"):
+        cli("score", tmp_path / "a", path, "--label", "artefact")
+    with pytest.raises(InputError, match="only 60 s"):
+        cli("score", tmp_path / "a", write_edf(tmp_path / "b.edf", until_seizure(60)))
+
+
 def test_results_and_stores_are_scored_against_annotations(cli, store, tmp_path):
     path = write_edf(tmp_path / "in" / "a.edf", until_seizure(70), notes=[b"+45\x1525\x14Seizure\x14"])
     cli("analyze", path, "--out", tmp_path / "out", "--estimators", "rcgci")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
+from ictanet.replay import InputError
 from ictanet.replay.readers import open_recording
 from ictanet.replay.simulators.koutlis import _integrate
 from ictanet.stream.estimators import pmime, rcgci
@@ -27,6 +28,12 @@ def test_the_written_network_is_the_one_in_the_signal(cli, tmp_path, system, est
     true = np.array(json.loads((tmp_path / "a.network.json").read_text())["weights"]) > 0
     weights = estimate(open_recording(tmp_path / "a.edf").read(0, 1600))
     assert weights[true].mean() > 10 * weights[~true].mean()
+
+
+def test_a_recording_is_not_overwritten(cli, tmp_path):
+    (tmp_path / "night.edf").write_text("a patient")
+    with pytest.raises(InputError, match="is no simulation"):
+        cli("simulate", "var", "--out", tmp_path / "night.edf")
 
 
 def test_mackey_glass_steps_match_an_ode_solver_over_one_delay():

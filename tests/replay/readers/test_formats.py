@@ -45,7 +45,8 @@ def test_real_gaps_and_clock_resets(shared):
         (13, 15),
         (16, 19),
     ]
-    assert len(open_recording(shared / "data/formats/nihon-kohden-plus-d.EDF").stretches) == 1
+    clinical = open_recording(shared / "data/formats/nihon-kohden-plus-d.EDF")
+    assert (len(clinical.stretches), clinical.marks[1]) == (1, Mark(1.14, "A1+A2 OFF"))
     resets = open_recording(shared / "data/formats/clock-resets.xdf")
     assert (len(resets.stretches), len(resets.marks)) == (2, 175)
 
@@ -101,7 +102,7 @@ def test_start_and_stop_cut_an_excerpt(tmp_path):
     )
     assert (excerpt.start, excerpt.duration, excerpt.marks) == (3, 5, [Mark(2, "inside")])
     np.testing.assert_equal(excerpt.metrics, alone.metrics)
-    for options, words in (({"start": 11}, "within the recording's 10 s"), ({"stop": 1}, "too short")):
+    for options, words in (({"start": 11}, "some of the recording's 10 s"), ({"stop": 1}, "too short")):
         with pytest.raises(InputError, match=words):
             analyze(path, **options)
 

@@ -139,6 +139,20 @@ def test_coarse_quantisation_adds_few_links():
     assert np.count_nonzero(e.pmime(x // 12, theiler=10)) <= np.count_nonzero(e.pmime(x, theiler=10)) + 3
 
 
+@pytest.mark.parametrize(
+    ("function", "argument"),
+    [
+        (e.rcgci, {"max_lag": 2.0}),
+        (e.information_dynamics, {"level": 5}),
+        (e.pmime, {"surrogates": 3}),
+        (e.order_parameter, {"delay": 0}),
+    ],
+)
+def test_a_bad_argument_is_named(function, argument):
+    with pytest.raises(ValueError, match=next(iter(argument))):
+        function(noise(), **argument)
+
+
 def test_a_transposed_array_is_refused():
     with pytest.raises(ValueError, match=r"\(channels, samples\)"):
         e.rcgci(noise(3, 2000).T)

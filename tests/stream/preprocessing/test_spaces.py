@@ -19,6 +19,12 @@ def test_double_banana_runs_left_over_right_and_drops_pairs_with_a_bad_end():
     assert_allclose(derived[0], x[0] - x[2])
 
 
+def test_a_channel_in_no_pair_is_named_as_left_out():
+    assert setup_for(["F3", "C3", "P3", "Oz"], signal__reference="bipolar").excluded == {
+        "Oz": "not part of the bipolar montage"
+    }
+
+
 def test_depth_contacts_pair_within_their_electrode():
     assert setup_for(["LH1", "LH2", "LH3", "RH1", "RH2"], signal__reference="bipolar").space.nodes == (
         "LH1-LH2",
