@@ -61,7 +61,7 @@ def _from_file(names: Sequence[str], path: Path) -> HeadModel:
         solution = mne.read_forward_solution(path, verbose="ERROR")
     except Exception as error:  # mne raises many kinds on a file that is not its own.
         raise InputError(f"Cannot read {path} as a forward solution ({error}). Give a -fwd.fif file.") from None
-    known = [site(name) for name in solution["ch_names"]]
+    known = [site(name) for name in solution["info"]["ch_names"]]
     if missing := [name for name in names if site(name) not in known]:
         raise InputError(f"{path} has no lead field for {', '.join(missing[:5])}. Leave them out, or add them to it.")
     rows = [known.index(site(name)) for name in names]

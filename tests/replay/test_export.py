@@ -66,7 +66,7 @@ def test_only_seizures_within_the_analysed_span_are_scored(cli, tmp_path):
 
 
 def test_results_and_stores_are_scored_against_annotations(cli, store, tmp_path):
-    path = write_edf(tmp_path / "in" / "a.edf", until_seizure(70), notes=[b"+45\x1525\x14Seizure\x14"])
+    path = write_edf(tmp_path / "in" / "a.edf", until_seizure(72), notes=[b"+45\x1525\x14Seizure\x14"])
     cli("analyze", path, "--out", tmp_path / "out", "--estimators", "rcgci")
     for pair in ((tmp_path / "out", tmp_path / "in"), (store, path)):
         assert json.loads(cli("score", *pair, "--json"))["f1"] == 1
