@@ -35,10 +35,10 @@ def start_s(*command: object) -> float:
 
 def main() -> None:
     cases = (
-        (19, 500, 180),
+        (19, 500, 120),
         (51, 500, 40, "--estimators", "pmime"),
         (64, 500, 40, "--estimators", "pmime"),
-        (128, 1000, 120, "--preset", "intracranial"),
+        (128, 1000, 80, "--preset", "intracranial"),
     )
     columns = ("Channels", "Estimator", "Step at the end, s", "Skipped", "Median delay, s", "99% within, s")
     table(columns, (row for case in cases for row in watch(*case)))

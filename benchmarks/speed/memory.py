@@ -5,12 +5,12 @@ import psutil
 
 from benchmarks.common import Bench, person, table, write_edf
 
-SHORT_S = 240
+SHORT_S = 120
 
 
 def main() -> None:
     with Bench("ictanet/replay/status") as bench:
-        path = write_edf(bench.folder / "long.edf", np.tile(person(1, "rest", 180), 14), 500)
+        path = write_edf(bench.folder / "long.edf", np.tile(person(1, "rest", 180), 7), 500)
         store = bench.folder / "store.sqlite"
         command = bench.start("replay", path, "--speed", "max", "--no-dashboard", "--store", store)
         monitor, rows = psutil.Process(command.process.pid), []
@@ -19,4 +19,4 @@ def main() -> None:
             rows.append([seconds, f"{monitor.memory_info().rss / 1e6:.0f}", sum(monitor.cpu_times()[:2]) / t])
         command.wait()
         table(("After, s of signal", "Resident memory, MB", "Core-hours for each bed-hour"), rows)
-        print(f"\nThe store grows by {store.stat().st_size / (14 * 180) * 86_400 / 1e9:.2f} GB a day.")
+        print(f"\nThe store grows by {store.stat().st_size / (7 * 180) * 86_400 / 1e9:.2f} GB a day.")

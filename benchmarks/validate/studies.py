@@ -38,7 +38,7 @@ def planted(path: Path) -> None:
     print(f"\nBoth planted leaders ranked first, of 10 recordings: {first}")
 
 
-def shuffled(path: Path, shuffles: int = 100) -> None:
+def shuffled(path: Path, shuffles: int = 60) -> None:
     """Half of the labels lie on discharges and half between them, and so do the unlabelled intervals."""
     random, false = np.random.default_rng(0), []
     simulation = depth_recording(2, 60, [2, 9], random)
@@ -83,7 +83,9 @@ def ecog(_path: Path) -> None:
 def siena(_path: Path) -> None:
     files = sorted((DATA / "siena").glob("seizure-*.edf"))
     for title, space in (("Sensors, average reference", "sensor"), ("sLORETA", "sloreta")):
-        summary = study_events(files, settings={"signal.space": space, "estimators": "pmime,rcgci"}).tables["summary"]
+        summary = study_events(
+            files, settings={"signal.space": space, "estimators": "pmime,rcgci", "pmime.step_s": 1}
+        ).tables["summary"]
         records = [dict(zip(summary.columns, row, strict=True)) for row in summary.rows]
         cells = {
             (r["estimator"], r["metric"]): f"{r['auroc']:.2f} ({r['separation']:.2f})"

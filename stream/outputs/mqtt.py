@@ -14,7 +14,7 @@ import aiomqtt
 
 from ictanet.config.broker import BrokerAddress
 from ictanet.config.errors import InputError
-from ictanet.stream.outputs.messages import ROOT, StatusMessage, parse
+from ictanet.stream.outputs.messages import MAX_PAYLOAD_BYTES, ROOT, StatusMessage, parse
 
 log = logging.getLogger(__name__)
 logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's own log repeats what it raises.
@@ -128,7 +128,9 @@ class Link:
         full = len(self._queue) >= MAX_QUEUED or self._queued_bytes > MAX_QUEUED_BYTES
         # Alerts are small and come with `delivered`; they may use the room that is kept free above the bound.
         reserved = message.delivered is not None and len(self._queue) < 2 * MAX_QUEUED
-        if (full and not reserved) or not (self.connected or message.durable):
+        if oversized := len(message.payload) > MAX_PAYLOAD_BYTES - 1024:  # A broker would hang up on it at every try.
+            log.warning("A message on %s is too large to send. Use fewer channels or estimators.", message.topic)
+        if oversized or (full and not reserved) or not (self.connected or message.durable):
             self.unsent += 1
             return
         self._queue.append(message)

@@ -83,6 +83,12 @@ def test_the_queue_for_a_broker_that_is_away_is_bounded():
     assert link.unsent == 7
 
 
+def test_a_message_too_large_for_any_broker_does_not_block_the_queue():
+    link = Link(None, [], print)
+    link.send(Outgoing("event", bytes(16 * 2**20), durable=True))
+    assert link.unsent == 1
+
+
 def test_an_estimator_that_raises_gives_nulls_and_an_alert_while_the_others_go_on(start, quick, heard):
     prelude = PATCH.format("assert not 400 < start < 2400, 'broken'")
     start("demo", *quick, "--estimators", "te,rcgci", "--speed", 4, prelude=prelude)

@@ -39,6 +39,11 @@ def test_te_matches_its_twin(seed, bins, target_history, source_history, lag):
     assert_allclose(found, twins.te(x, bins, target_history, source_history, lag), atol=1e-12)
 
 
+def test_ste_matches_its_twin_where_every_cell_is_filled():
+    x = driven(6000, channels=2)
+    assert_allclose(e.symbolic_transfer_entropy(x, 4, 1), twins.ste(x, 4, 1), atol=1e-12)
+
+
 def test_rotation_moves_the_source_only_among_samples_with_the_same_past():
     past, following, source = np.random.default_rng(0).integers(0, 4, (3, 200)).astype(np.int32)
     found = Target(past, following).transfer_and_rotations(Sources(source[None], 4), np.zeros(1, np.int64), 1)
