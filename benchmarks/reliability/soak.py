@@ -23,7 +23,7 @@ FUNCTIONS = {
 USED = ("F7", "F3", "T3", "C3", "T5", "O2")
 SETTINGS = (
     *("links.corrected=false", "signal.reference=none", "ste.dimension=5", "ste.lags=1", "gamma.stride=10"),
-    *("windows.long_step_s=10", "windows.short_step_s=30", "rcgci.step_s=2"),  # Long windows still overlap.
+    *("windows.long_step_s=16", "windows.short_step_s=60", "rcgci.step_s=4"),  # Long windows still overlap.
 )
 
 
