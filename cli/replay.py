@@ -30,7 +30,7 @@ def replay(
 
     settings = pipeline.settings()
     playlist = Playlist([open_recording(file, excerpt.stream) for file in files], excerpt.start, excerpt.stop)
-    source = PacedSource(playlist, playlist.layout, "replay", parse_speed(speed))
+    source = PacedSource(playlist, playlist.layout, "replay", parse_speed(speed), playlist.start_s)
     if lsl:
         with suppress(KeyboardInterrupt):
             asyncio.run(play(source, lsl))

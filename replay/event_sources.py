@@ -25,8 +25,9 @@ def load_marks(path: Path) -> list[Mark]:
     """From a store: its latest stay's marks and annotations, but not its alerts."""
     if is_store(path):
         with open_store(path) as database:
-            events = choose_stay(database, None)[1].events()
-        return [Mark(e.onset, e.text, (e.end or e.onset) - e.onset) for e in events if e.kind != "alert"]
+            reader = choose_stay(database, None)[1]
+            events = [event for event in reader.events() if event.kind != "alert"]
+        return [Mark(reader.start_s + e.onset, e.text, (e.end or e.onset) - e.onset) for e in events]
     return list(open_recording(path).marks) if path.suffix.casefold() in SUFFIXES else read_events(path)
 
 

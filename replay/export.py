@@ -59,19 +59,20 @@ def _csv(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
 
 def _events(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
     marks = [
-        (e.onset, round((e.end or e.onset) - e.onset, 3), e.kind, None, None, e.text)
+        (round(reader.start_s + e.onset, 3), round((e.end or e.onset) - e.onset, 3), e.kind, None, None, e.text)
         for e in reader.events()
         if e.kind != "alert"
     ]
-    rows = sorted([*alert_rows(reader.alerts(), stay.t), *marks], key=lambda row: float(str(row[0])))
+    rows = sorted([*alert_rows(reader.alerts(), stay.t, reader.start_s), *marks], key=lambda row: float(str(row[0])))
     write_table(out / "events.tsv", EVENT_COLUMNS, rows)
     return [out / "events.tsv"]
 
 
 def _szcore(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
     """SzCORE knows only seizures and background, so high alerts go out as `sz`."""
-    began, length = datetime.fromtimestamp(stay.started, UTC).strftime("%Y-%m-%d %H:%M:%S"), round(stay.t, 2)
-    high = alert_rows((alert for alert in reader.alerts() if alert.priority == "high"), stay.t)
+    began = datetime.fromtimestamp(stay.started, UTC).strftime("%Y-%m-%d %H:%M:%S")
+    length = round(reader.start_s + stay.t, 2)
+    high = alert_rows((alert for alert in reader.alerts() if alert.priority == "high"), stay.t, reader.start_s)
     rows = [(row[0], row[1], "sz", None, row[4], began, length) for row in high]
     write_table(out / "szcore.tsv", SZCORE_COLUMNS, rows or [(0, length, "bckg", None, None, began, length)])
     return [out / "szcore.tsv"]

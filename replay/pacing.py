@@ -18,9 +18,14 @@ class PacedSource:
     simulated = True
 
     def __init__(
-        self, items: Iterable[Item], layout: Layout, kind: Literal["live", "replay", "demo"], speed: float
+        self,
+        items: Iterable[Item],
+        layout: Layout,
+        kind: Literal["live", "replay", "demo"],
+        speed: float,
+        start_s: float = 0.0,
     ) -> None:
-        self._items, self.layout, self.kind, self.speed = items, layout, kind, speed
+        self._items, self.layout, self.kind, self.speed, self.start_s = items, layout, kind, speed, start_s
 
     async def items(self) -> AsyncIterator[Item]:
         items, due, t, rate_hz = iter(self._items), time.monotonic(), 0.0, self.layout.rate_hz

@@ -109,14 +109,15 @@ def _alerts(path: Path, priority: str) -> tuple[list[Mark], tuple[float, float] 
         with open_store(path) as database:
             stay, reader = choose_stay(database, None)
             kept = [a for a in reader.alerts() if a.kind == "network-change" and a.priority in wanted]
-        return [Mark(a.onset, a.summary, (stay.t if a.end is None else a.end) - a.onset) for a in kept], (0, stay.t)
+        marks = [
+            Mark(reader.start_s + a.onset, a.summary, (stay.t if a.end is None else a.end) - a.onset) for a in kept
+        ]
+        return marks, (reader.start_s, reader.start_s + stay.t)
     marks = [mark_of(row) for row in read_rows(path, "onset") if row.cells.get("priority", "high").casefold() in wanted]
     run = read_run(path.parent)
     first, length = (run["start"], run["duration"]) if "start" in run else (0, _length(path))
-    return [mark for mark in marks if not re.fullmatch("(?i)bckg", mark.text)], (
-        first,
-        first + length,
-    ) if length else None
+    span = (first, first + length) if length else None
+    return [mark for mark in marks if not re.fullmatch("(?i)bckg", mark.text)], span
 
 
 def _length(path: Path) -> float | None:

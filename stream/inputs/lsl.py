@@ -112,6 +112,7 @@ class _Inlet:
 class LslSource:
     kind: Literal["live", "replay", "demo"] = "live"
     speed = 1.0
+    start_s = 0.0
 
     def __init__(self, name: str | None, streams: list[Any], markers: str | None, wait_s: float) -> None:
         self._info, streams = choose_stream(name, streams, wait_s)

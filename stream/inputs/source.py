@@ -13,6 +13,8 @@ class Source(Protocol):
     layout: Layout
     """The first one, known before anything starts."""
     identity: str
+    start_s: float
+    """Where in its recording a replay begins."""
     simulated: bool
     """No patient is behind it, even if it comes as a live stream."""
 

@@ -73,6 +73,7 @@ class InfoMessage(Message):
 
     source: SourceKind
     simulated: bool = Field(description="No patient is behind the signal; also true of a file played as a stream.")
+    start: float = Field(default=0.0, description="Seconds into its recording at which a replay's `t` is 0.")
     resumed: bool
     version: str
     channels: list[str] = Field(description="The network's nodes.")

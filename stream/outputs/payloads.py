@@ -75,7 +75,7 @@ class Payloads:
 
     def info(self, setup: Setup, t: float) -> m.InfoMessage:
         about = describe(setup) | {"source": self._source.kind, "simulated": self._source.simulated}
-        return m.InfoMessage(**self.envelope(t, "info"), resumed=self._resumed, **about)
+        return m.InfoMessage(**self.envelope(t, "info"), start=self._source.start_s, resumed=self._resumed, **about)
 
     def alert(self, alert: Alert, t: float) -> m.AlertMessage:
         fields = {name: getattr(alert, name) for name in Alert.model_fields}

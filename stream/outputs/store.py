@@ -101,6 +101,11 @@ class StayReader:
         self._database, self._run = database, run
         self.setups = [(t, json.loads(info)) for t, info in self._rows("t, info FROM setups", "ORDER BY rowid")]
 
+    @property
+    def start_s(self) -> float:
+        """Add it to a `t` for the time in a replayed recording."""
+        return float(self.setups[0][1].get("start", 0.0)) if self.setups else 0.0
+
     def _rows(self, what: str, rest: str = "", *values: object) -> sqlite3.Cursor:
         return self._database.execute(f"SELECT {what} WHERE run = ? {rest}", (self._run, *values))
 

@@ -5,9 +5,12 @@ import shutil
 from pathlib import Path
 
 import edfio
+import numpy as np
 import pytest
 
 from ictanet.replay import InputError
+from ictanet.replay.event_sources import load_marks
+from ictanet.stream.inputs.items import Mark
 from tests.signals import SIX, until_seizure, write_edf
 
 
@@ -70,3 +73,17 @@ def test_results_and_stores_are_scored_against_annotations(cli, store, tmp_path)
     cli("analyze", path, "--out", tmp_path / "out", "--estimators", "rcgci")
     for pair in ((tmp_path / "out", tmp_path / "in"), (store, path)):
         assert json.loads(cli("score", *pair, "--json"))["f1"] == 1
+
+
+def test_a_replayed_excerpt_is_set_against_the_recording_on_the_recordings_time(cli, start, quick, tmp_path):
+    x = until_seizure(72)
+    path = write_edf(tmp_path / "a.edf", np.hstack([np.zeros_like(x)] * 3 + [x]), notes=[b"+261\x1525\x14Seizure\x14"])
+    store = tmp_path / "s.sqlite"
+    start("replay", path, *quick, "--speed", "max", "--start", 216, "--store", store).wait()
+    figures = json.loads(cli("score", store, path, "--json"))
+    assert (figures["f1"], figures["hours"]) == (1, 72 / 3600)
+    assert load_marks(store) == [Mark(261, "Seizure", 25)]
+    cli("export", store, "--out", tmp_path)
+    onsets = {mark.text: mark.t for mark in load_marks(tmp_path / "events.tsv")}
+    assert (onsets.pop("annotation"), *onsets.values()) == (261, pytest.approx(261, abs=2))
+    assert json.loads(cli("score", tmp_path / "szcore.tsv", path, "--json"))["f1"] == 1
