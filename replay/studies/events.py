@@ -91,7 +91,7 @@ def study_events(
         "events": Table(("recording", "onset", "estimator", "metric", "contrast", *STATISTICS), rows),
     }
     tables |= slow.tables(notes)
-    write_tables(tables, out)
+    write_tables(tables, out, optional=("categories", "driving"))
     networks = {name: {period: mean.mean for period, mean in own_means.items()} for name, own_means in means.items()}
     return EventStudy(tables, first.channels, first.info, networks, courses, notes)
 

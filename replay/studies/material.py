@@ -35,9 +35,14 @@ class Table:
     rows: Sequence[Sequence[Any]]
 
 
-def write_tables(tables: Mapping[str, Table], out: Path | str | None) -> None:
-    for name, table in tables.items() if out is not None else ():
-        write_table(Path(out or ".") / f"{name}.csv", table.columns, table.rows)
+def write_tables(tables: Mapping[str, Table], out: Path | str | None, optional: Sequence[str] = ()) -> None:
+    """An `optional` table of an earlier run is removed if this one lacks it: it would belong to other settings."""
+    if out is None:
+        return
+    for name, table in tables.items():
+        write_table(Path(out) / f"{name}.csv", table.columns, table.rows)
+    for name in set(optional) - set(tables):
+        (Path(out) / f"{name}.csv").unlink(missing_ok=True)
 
 
 def matrix_table(names: Sequence[str], matrix: Signals) -> Table:

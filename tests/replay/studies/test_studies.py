@@ -50,6 +50,9 @@ def test_events_find_the_rise_and_who_drives(tmp_path):
     assert {r["verdict"] for r in records(study.tables["driving"]) if r["category"] == "f-n"} == {"f drives n"}
     assert {r["category"] for r in records(study.tables["categories"])} == {"f-n", "f-o", "n-o", "o-o"}
     assert (tmp_path / "summary.csv").read_text().startswith("estimator,metric,contrast")
+    assert (tmp_path / "driving.csv").exists()
+    study_events(tmp_path / "a.edf", events=table, settings={"estimators": "rcgci"}, out=tmp_path)
+    assert not (tmp_path / "driving.csv").exists()
 
 
 def test_a_study_without_events_or_with_a_misspelt_label_is_refused(tmp_path, depth):
