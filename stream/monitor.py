@@ -264,6 +264,8 @@ class Monitor:
         self._session.route(self._session.faults.update(faults, self._session.pipeline.t))
 
     def _publish_status(self) -> None:
+        if not self._publisher.link.connected:  # One goes out on connecting, so none counts as unsent.
+            return
         status = self._session.status(
             self._state,
             detail=self._detail or self._unusable,

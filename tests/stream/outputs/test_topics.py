@@ -31,7 +31,8 @@ def test_a_replay_at_full_speed_sends_every_topic_as_documented(tmp_path, start,
     path = write_edf(tmp_path / "Jane Doe.edf", x)
     flags = "--estimators", "gamma,te,rcgci", "--broker", broker.url, "--no-dashboard"
     assert start("replay", path, "--speed", "max", *flags).wait() == 0
-    assert set(heard.first("status", state="finished")["skipped"].values()) == {0}
+    status = heard.first("status", state="finished")
+    assert {*status["skipped"].values(), status["unsent_messages"]} == {0}
 
     api, numbers = document(), defaultdict(list)
     channels = {name: channel["messages"][name]["payload"] for name, channel in api["channels"].items()}
