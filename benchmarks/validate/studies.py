@@ -2,12 +2,15 @@
 
 import tempfile
 import time
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.common import DATA, table
+from ictanet.config.loading import load_settings
 from ictanet.replay import InputError
 from ictanet.replay.simulators.depth import depth_recording
 from ictanet.replay.simulators.simulation import write_simulation
@@ -82,20 +85,21 @@ def ecog(_path: Path) -> None:
 
 def siena(_path: Path) -> None:
     files = sorted((DATA / "siena").glob("seizure-*.edf"))
-    for title, space in (("Sensors, average reference", "sensor"), ("sLORETA", "sloreta")):
-        summary = study_events(
-            files, settings={"signal.space": space, "estimators": "pmime,rcgci", "pmime.step_s": 1}
-        ).tables["summary"]
-        records = [dict(zip(summary.columns, row, strict=True)) for row in summary.rows]
-        cells = {
-            (r["estimator"], r["metric"]): f"{r['auroc']:.2f} ({r['separation']:.2f})"
-            for r in records
-            if r["contrast"] == "pre_during"
-        }
-        table(
-            (title, *GRAPH_METRICS),
-            ([name, *(cells.get((name, m), "") for m in GRAPH_METRICS)] for name in ("pmime", "rcgci")),
-        )
+
+    def rows() -> Iterator[list[object]]:
+        for preset, space in product(("koutlis", "scalp"), ("sensor", "sloreta")):
+            settings = load_settings(preset, None, {"signal.space": space, "estimators": "pmime,rcgci"})
+            summary = study_events(files, settings=settings).tables["summary"]
+            records = [dict(zip(summary.columns, row, strict=True)) for row in summary.rows]
+            cells = {
+                (r["estimator"], r["metric"]): f"{r['separation']:.2f} ({r['auroc']:.2f})"
+                for r in records
+                if r["contrast"] == "pre_during"
+            }
+            for name in settings.estimators:
+                yield [preset, space, name, *(cells.get((name, metric), "") for metric in GRAPH_METRICS)]
+
+    table(("Preset", "Space", "Estimator", *GRAPH_METRICS), rows())
 
 
 def main(*only: str) -> None:
