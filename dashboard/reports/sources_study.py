@@ -42,7 +42,7 @@ def write_report(study: SourceStudy, path: Path) -> None:
             title,
             "Direct flow, given all others, for the pairs that passed the F test in most trials. The model left white"
             f" residuals in {own[0].white:.0%} and {own[1].white:.0%} of the trials; where it did not, it misses some"
-            " of the dynamics.",
+            " of the dynamics. The mains notches alone can cause that; without hum, try --set 'signal.mains_hz=[]'.",
         )
         panels = [
             Panel(f"{condition}: {counted((each.linked > 0.5).sum(), 'link')}", each.conditional, each.linked > 0.5)
