@@ -58,13 +58,21 @@ def henon_maps(links: Flags, samples: int, random: np.random.Generator, coupling
     for _ in range(100):
         x = np.zeros((TRANSIENT + samples, len(links)))
         x[:2] = random.uniform(0, 0.5, (2, len(links)))
-        for t in range(2, len(x)):
-            x[t] = 1.4 - (x[t - 1] @ mixing) ** 2 + 0.3 * x[t - 2]
-            if np.abs(x[t]).max() > 10:
-                break
-        else:
+        _iterate(x, mixing)
+        if (np.abs(x) <= 10).all():
             return np.ascontiguousarray(x[TRANSIENT:].T)
     raise ValueError(f"Hénon maps with coupling {coupling} escape on this network.")
+
+
+@kernel
+def _iterate(x: Floats, mixing: Floats) -> None:
+    """Summed in a fixed order. A matrix product rounds differently on each processor, and chaos magnifies that."""
+    for t in range(2, len(x)):
+        for target in range(x.shape[1]):
+            mixed = 0.0
+            for source in range(x.shape[1]):
+                mixed += x[t - 1, source] * mixing[source, target]
+            x[t, target] = 1.4 - mixed * mixed + 0.3 * x[t - 2, target]
 
 
 def mackey_glass(links: Flags, samples: int, random: np.random.Generator, coupling: float = 0.1) -> Signals:
