@@ -21,8 +21,8 @@ def alerts(
     from ictanet.cli.printing import plain
     from ictanet.cli.services import run_until_stopped
     from ictanet.config.broker import check_bed_name, load_credentials, parse_broker
-    from ictanet.stream.outputs.messages import ROOT, AlertMessage, StatusMessage, parse
-    from ictanet.stream.outputs.mqtt import Link, check_broker
+    from ictanet.stream.mqtt.link import Link, check_broker
+    from ictanet.stream.mqtt.messages import ROOT, AlertMessage, StatusMessage, parse
 
     address, beds = parse_broker(broker, load_credentials(credentials)), check_bed_name(bed) if bed else "+"
     asyncio.run(check_broker(address, 0))

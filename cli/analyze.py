@@ -25,10 +25,10 @@ def analyze(
     ] = None,
 ) -> None:
     """Run recordings through the pipeline at full speed, and write the results."""
-    from ictanet.replay.archive import Options, plan_tasks, read_run, run_task, write_summary
+    from ictanet.replay.batch.archive import Options, plan_tasks, read_run, run_task, write_summary
+    from ictanet.replay.batch.workers import on_cores, on_dask
     from ictanet.replay.files import check_writable
-    from ictanet.replay.workers import on_cores, on_dask
-    from ictanet.stream.estimators.compiled import thread_count
+    from ictanet.stream.estimators.machinery.compiled import thread_count
 
     writer = None
     if report:

@@ -32,7 +32,7 @@ def dashboard(
     from ictanet.config.broker import load_credentials, parse_broker
     from ictanet.dashboard.access import Access
     from ictanet.dashboard.server import create_server
-    from ictanet.stream.outputs.mqtt import check_broker
+    from ictanet.stream.mqtt.link import check_broker
 
     secrets = load_credentials(credentials)
     address, access = parse_broker(broker, secrets), Access.for_host(host, names or [], secrets)

@@ -14,7 +14,7 @@ def demo(
 ) -> None:
     """Monitor a simulated patient whose network changes."""
     from ictanet.cli.services import parse_speed, run_monitor
-    from ictanet.replay.pacing import PacedSource
+    from ictanet.replay.playback.pacing import PacedSource
     from ictanet.replay.simulators.patient import Patient
 
     patient = Patient()

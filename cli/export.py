@@ -25,7 +25,7 @@ def export(
     from ictanet.config.loading import parse_names
     from ictanet.config.text import suggestion
     from ictanet.replay.export import FORMATS, choose_stay, open_store
-    from ictanet.stream.outputs.store import stays
+    from ictanet.stream.store.format import stays
 
     if unknown := [name for name in parse_names(formats) if name not in FORMATS]:
         raise InputError(f"There is no format '{unknown[0]}'. {suggestion(unknown[0], FORMATS)}")

@@ -21,10 +21,10 @@ def replay(
     from contextlib import suppress
 
     from ictanet.cli.services import parse_speed, run_monitor
-    from ictanet.replay.analysis import check_length
-    from ictanet.replay.outlet import play
-    from ictanet.replay.pacing import PacedSource
-    from ictanet.replay.playlist import Playlist
+    from ictanet.replay.batch.analysis import check_length
+    from ictanet.replay.playback.outlet import play
+    from ictanet.replay.playback.pacing import PacedSource
+    from ictanet.replay.playback.playlist import Playlist
     from ictanet.replay.readers import open_recording
     from ictanet.stream.pipeline import Setup
 

@@ -16,7 +16,7 @@ def score(
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Compare alerts with reference events by SzCORE's rules."""
-    from ictanet.replay.scoring import score_paths
+    from ictanet.replay.events.scoring import score_paths
 
     figures = score_paths(alerts, reference, priority, label, duration).figures()
     lines = (f"{name:22}{'undefined' if value is None else f'{value:.4g}'}" for name, value in figures.items())

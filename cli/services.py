@@ -17,8 +17,8 @@ from ictanet.config.broker import BrokerAddress, check_bed_name, load_credential
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.stream.inputs.source import Source
-from ictanet.stream.outputs.broker import LOOPBACK, child_process, embedded_broker, free_port, wait_for_port
-from ictanet.stream.outputs.mqtt import BrokerDownError, check_broker
+from ictanet.stream.mqtt.broker import LOOPBACK, child_process, embedded_broker, free_port, wait_for_port
+from ictanet.stream.mqtt.link import BrokerDownError, check_broker
 
 log = logging.getLogger(__name__)
 
@@ -53,9 +53,9 @@ def run_until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]
 
 
 def run_monitor(source: Source, settings: Settings, options: ServiceOptions, default_bed: str) -> None:
-    from ictanet.stream.monitor import Monitor
-    from ictanet.stream.outputs.recorder import Recorder
+    from ictanet.stream.live.monitor import Monitor
     from ictanet.stream.pipeline import Setup
+    from ictanet.stream.store.recorder import Recorder
 
     bed = check_bed_name(default_bed if options.bed is None else options.bed)
     Setup.plan(source.layout, settings)

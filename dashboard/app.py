@@ -16,7 +16,7 @@ from ictanet.dashboard.figures.theme import DARK, LIGHT, message_figure
 from ictanet.dashboard.glossary import metric_title
 from ictanet.dashboard.layout import CONTROLS, page
 from ictanet.dashboard.ward import Ward
-from ictanet.stream.outputs.messages import Ack, MarkCommand
+from ictanet.stream.mqtt.messages import Ack, MarkCommand
 
 SLOW_EVERY_S = 2.0
 """Drawing costs a browser dearly, and only the EEG needs every poll."""

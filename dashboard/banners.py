@@ -7,7 +7,7 @@ from dash import html
 
 from ictanet.dashboard.bed import Bed, Condition
 from ictanet.dashboard.glossary import counted, metric_title, number
-from ictanet.stream.outputs.messages import AlertMessage
+from ictanet.stream.mqtt.messages import AlertMessage
 
 _SIGNS = {"ok": "●", "wait": "◔", "done": "■", "fault": "✖"}
 _BADGES = {"high": "‼ HIGH", "medium": "! MEDIUM", "technical": "⚙ TECHNICAL"}

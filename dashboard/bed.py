@@ -9,8 +9,8 @@ import numpy as np
 
 from ictanet.dashboard.clock import Clock
 from ictanet.stream.arrays import Floats
-from ictanet.stream.outputs import messages as m
-from ictanet.stream.outputs.trend import merge_rows, trend_row
+from ictanet.stream.mqtt import messages as m
+from ictanet.stream.trend import merge_rows, trend_row
 
 SILENT_S = 2.8
 MAX_ROWS = 4000

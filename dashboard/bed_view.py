@@ -18,8 +18,8 @@ from ictanet.dashboard.ward import Ward
 from ictanet.stream.arrays import Flags, Matrix
 from ictanet.stream.changes.events import PERIODS
 from ictanet.stream.changes.statistics import RunningMean
-from ictanet.stream.outputs.history import MOMENT_S, PAGE_S, eeg_page
-from ictanet.stream.outputs.messages import EventMessage, InfoMessage
+from ictanet.stream.mqtt.messages import EventMessage, InfoMessage
+from ictanet.stream.store.history import MOMENT_S, PAGE_S, eeg_page
 
 ASKING = "Asking the monitor's store…"
 

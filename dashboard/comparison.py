@@ -9,7 +9,7 @@ from ictanet.dashboard.banners import button
 from ictanet.dashboard.bed import Bed
 from ictanet.dashboard.glossary import ARROWS, STATISTICS, metric_explanation, metric_title, number
 from ictanet.stream.changes.statistics import Change
-from ictanet.stream.outputs.messages import ChangeMessage, EventComparison, EventMessage
+from ictanet.stream.mqtt.messages import ChangeMessage, EventComparison, EventMessage
 
 LISTED_EVENTS = 40
 

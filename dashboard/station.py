@@ -11,7 +11,7 @@ from ictanet.dashboard.banners import alert_banner, level_of, quality, source_ba
 from ictanet.dashboard.bed import Bed, Condition
 from ictanet.dashboard.figures.theme import Theme
 from ictanet.dashboard.glossary import metric_title
-from ictanet.stream.outputs.trend import merge_rows
+from ictanet.stream.trend import merge_rows
 
 SPAN_S = 600.0
 METRIC = "strength_mean"

@@ -8,8 +8,8 @@ import uuid
 
 from ictanet.config.broker import BrokerAddress
 from ictanet.dashboard.bed import Bed
-from ictanet.stream.outputs import messages as m
-from ictanet.stream.outputs.mqtt import Link, Outgoing
+from ictanet.stream.mqtt import messages as m
+from ictanet.stream.mqtt.link import Link, Outgoing
 
 log = logging.getLogger(__name__)
 

@@ -1,6 +1,6 @@
 """Recordings: reading, replaying, simulating and analysing them."""
 
 from ictanet.config.errors import InputError
-from ictanet.replay.analysis import Analysis, analyze
+from ictanet.replay.batch.analysis import Analysis, analyze
 
 __all__ = ["Analysis", "InputError", "analyze"]

@@ -11,10 +11,10 @@ import edfio
 import numpy as np
 
 from ictanet.config.errors import InputError
+from ictanet.replay.batch.results import EVENT_COLUMNS, METRIC_COLUMNS, alert_rows
 from ictanet.replay.files import whole_file, write_table
-from ictanet.replay.results import EVENT_COLUMNS, METRIC_COLUMNS, alert_rows
 from ictanet.stream.arrays import Floats
-from ictanet.stream.outputs.store import Stay, StayReader, connect, stays
+from ictanet.stream.store.format import Stay, StayReader, connect, stays
 
 SZCORE_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 LONGEST_EDF_BLOCKS = 7200

@@ -10,7 +10,7 @@ from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.config.text import suggestion
 from ictanet.stream.arrays import Floats
-from ictanet.stream.estimators.degenerate import TooFewSamplesError, usable_channels
+from ictanet.stream.estimators.machinery.degenerate import TooFewSamplesError, usable_channels
 from ictanet.stream.estimators.network import Estimator, Network
 from ictanet.stream.estimators.table import METHODS
 from ictanet.stream.metrics import GRAPH_METRICS, network_metrics, node_metrics

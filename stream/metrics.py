@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ictanet.stream.arrays import Flags, Floats, Matrix
-from ictanet.stream.estimators.compiled import kernel
+from ictanet.stream.estimators.machinery.compiled import kernel
 
 __all__ = ["network_metrics"]
 

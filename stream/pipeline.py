@@ -11,8 +11,8 @@ from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import AlertBook
 from ictanet.stream.changes.detector import SIGNAL_WINDOW_S
 from ictanet.stream.changes.events import Event
+from ictanet.stream.changes.finder import Finding, Watch
 from ictanet.stream.changes.slow import pair_categories
-from ictanet.stream.changes.watch import Finding, Watch
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
 from ictanet.stream.jobs import Job, Result, Track, check_estimators
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor

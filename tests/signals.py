@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ictanet.config.loading import load_settings
-from ictanet.replay.runner import run_pipeline
+from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.simulators.patient import Patient
 from ictanet.stream.inputs.items import Channel, Chunk, Layout
 from ictanet.stream.jobs import Result

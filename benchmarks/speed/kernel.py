@@ -10,9 +10,9 @@ import numpy as np
 
 from benchmarks.common import cores, people, table, timed
 from ictanet.stream.arrays import Integers
-from ictanet.stream.estimators.mixed_embedding import Search, _Space
-from ictanet.stream.estimators.pmime_kernels import scan
-from ictanet.stream.estimators.simd import keep_smallest, load, repeat, spread, store
+from ictanet.stream.estimators.machinery.simd import keep_smallest, load, repeat, spread, store
+from ictanet.stream.estimators.methods.pmime import Search, _Space
+from ictanet.stream.estimators.methods.pmime_kernels import scan
 
 NEIGHBORS = 8
 ROWS = 256

@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.common import DATA, table
 from ictanet.config.loading import load_settings
-from ictanet.replay.playlist import Playlist
+from ictanet.replay.batch.runner import run_pipeline
+from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
-from ictanet.replay.runner import run_pipeline
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.scores import Deviation, Model
 from ictanet.stream.inputs.items import Item

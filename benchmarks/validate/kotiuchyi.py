@@ -13,7 +13,7 @@ from ictanet.replay.simulators.kotiuchyi import mixed_sources, source_model, sou
 from ictanet.replay.simulators.simulation import write_simulation
 from ictanet.replay.studies import study_sources
 from ictanet.stream.estimators import information_dynamics
-from ictanet.stream.estimators.infodyn import model_dynamics
+from ictanet.stream.estimators.methods.infodyn import model_dynamics
 
 
 def largest_errors(samples: int, seed: int) -> list[float]:

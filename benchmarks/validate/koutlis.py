@@ -9,7 +9,7 @@ from benchmarks.common import table
 from ictanet.replay.simulators.koutlis import ELECTRODES, NETWORKS, SYSTEMS
 from ictanet.stream.changes.statistics import auroc
 from ictanet.stream.estimators import rcgci
-from ictanet.stream.estimators.mixed_embedding import Search
+from ictanet.stream.estimators.methods.pmime import Search
 from ictanet.stream.metrics import network_metrics
 from ictanet.stream.preprocessing.head_model import head_model, region_operator
 

@@ -4,7 +4,7 @@ from itertools import islice
 
 from benchmarks.common import table
 from benchmarks.validate.alerts import DECIDING, run
-from ictanet.replay.runner import run_pipeline
+from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.simulators.patient import FIRST_S, Patient
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.scores import Model

@@ -15,7 +15,7 @@ from ictanet.replay import InputError
 from ictanet.replay.simulators.depth import depth_recording
 from ictanet.replay.simulators.simulation import write_simulation
 from ictanet.replay.studies import study_ddcg, study_events, study_zone
-from ictanet.replay.studies.material import Table
+from ictanet.replay.studies.subjects import Table
 from ictanet.stream.metrics import GRAPH_METRICS
 
 AS_RECORDED = {"signal.reference": "none"}

@@ -9,9 +9,9 @@ import numpy as np
 from ictanet.dashboard.clock import Clock
 from ictanet.dashboard.figures.theme import MARK, Figure, Theme, note, packed, text
 from ictanet.stream.arrays import Floats
-from ictanet.stream.outputs.history import PAGE_S
 from ictanet.stream.preprocessing.labels import parse_label
 from ictanet.stream.preprocessing.spaces import bipolar_pairs, flat_positions
+from ictanet.stream.store.history import PAGE_S
 
 GAINS_UV = (10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 5000)
 STEPS = 1000

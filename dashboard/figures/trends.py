@@ -9,7 +9,7 @@ from ictanet.dashboard.clock import Clock
 from ictanet.dashboard.figures.eeg import left_over_right
 from ictanet.dashboard.figures.theme import HIGH, MARK, MEDIUM, Figure, Theme, note, packed, text
 from ictanet.stream.arrays import Floats
-from ictanet.stream.outputs.trend import merge_rows
+from ictanet.stream.trend import merge_rows
 
 POINTS = 600
 COLUMNS = 240
@@ -29,7 +29,7 @@ class Span:
 @dataclass(frozen=True)
 class TrendData:
     rows: Floats
-    """As in outputs/trend.py."""
+    """As in stream/trend.py."""
     metrics: Sequence[str]
     nodes: Sequence[str]
     step_s: float

@@ -11,7 +11,7 @@ from plotly.offline import get_plotlyjs
 from ictanet.dashboard.figures.theme import Figure
 from ictanet.dashboard.glossary import METRICS, metric_title, number
 from ictanet.replay.files import whole_file
-from ictanet.replay.studies.material import Table
+from ictanet.replay.studies.subjects import Table
 
 MAX_ROWS = 60
 _STYLE = """

@@ -12,8 +12,8 @@ from ictanet.dashboard.figures.network import Panel, network_figure
 from ictanet.dashboard.figures.theme import LIGHT, Figure
 from ictanet.dashboard.figures.trends import Span, TrendData, trend_figure
 from ictanet.dashboard.reports.page import Report
-from ictanet.replay.analysis import Analysis
-from ictanet.replay.studies.material import Table
+from ictanet.replay.batch.analysis import Analysis
+from ictanet.replay.studies.subjects import Table
 from ictanet.stream.arrays import Matrix
 
 PERIOD_TITLES = {"pre": "Before", "during": "During", "post": "After"}

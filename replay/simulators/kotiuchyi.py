@@ -4,7 +4,7 @@ import numpy as np
 
 from ictanet.replay.simulators.simulation import Simulation
 from ictanet.stream.arrays import Signals
-from ictanet.stream.estimators.var import Var
+from ictanet.stream.estimators.machinery.var import Var
 from ictanet.stream.inputs.items import Mark
 
 RATE_HZ = 125

@@ -8,7 +8,7 @@ import numpy as np
 
 from ictanet.replay.simulators.simulation import Simulation
 from ictanet.stream.arrays import Flags, Floats, Signals
-from ictanet.stream.estimators.compiled import kernel
+from ictanet.stream.estimators.machinery.compiled import kernel
 
 ELECTRODES = (
     *("FC3", "FC1", "FCz", "FC2", "FC4", "C3", "C1", "Cz", "C2", "C4"),

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import oaconvolve
 
 from ictanet.config.errors import InputError
-from ictanet.replay.analysis import Progress
-from ictanet.replay.studies import material as m
+from ictanet.replay.batch.analysis import Progress
+from ictanet.replay.studies import subjects as m
 from ictanet.replay.studies.discharges import Interval, as_pieces, detect_discharges, quiet_intervals
 from ictanet.replay.studies.permutation import permutation_p_values, sidak_step_down
 from ictanet.stream.arrays import Floats, Matrix, Signals

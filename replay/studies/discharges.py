@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d, uniform_filter1d
 
-from ictanet.replay.studies.material import Signal
+from ictanet.replay.studies.subjects import Signal
 
 Interval = tuple[float, float]
 SHORTEST_S, LONGEST_S = 0.5, 2.0

@@ -11,8 +11,8 @@ import numpy as np
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
-from ictanet.replay.analysis import Analysis, Progress, run_analysis
-from ictanet.replay.studies.material import (
+from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
+from ictanet.replay.studies.subjects import (
     Events,
     Overrides,
     Sources,

@@ -9,13 +9,13 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ictanet.config.errors import InputError
-from ictanet.replay.analysis import Progress
+from ictanet.replay.batch.analysis import Progress
 from ictanet.replay.files import whole_file
-from ictanet.replay.studies import material as m
+from ictanet.replay.studies import subjects as m
 from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.changes.statistics import compare_and_test, known_median
 from ictanet.stream.estimators import DegenerateSignalWarning, information_dynamics
-from ictanet.stream.estimators.var import fit_var
+from ictanet.stream.estimators.machinery.var import fit_var
 from ictanet.stream.preprocessing.spaces import unmixing_text
 
 TRIAL_S = 5.0

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ictanet.config.errors import InputError
-from ictanet.replay.analysis import Progress
-from ictanet.replay.studies import material as m
+from ictanet.replay.batch.analysis import Progress
+from ictanet.replay.studies import subjects as m
 from ictanet.stream.arrays import Flags, Floats, Matrix, Signals
 from ictanet.stream.changes.statistics import RunningMean
 from ictanet.stream.estimators import transfer_entropy_profile

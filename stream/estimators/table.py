@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ictanet.config.settings import Settings
-from ictanet.stream.estimators import infodyn
-from ictanet.stream.estimators.binned import BinnedTransfer
-from ictanet.stream.estimators.gamma import OrderParameter
-from ictanet.stream.estimators.granger import RestrictedGranger
-from ictanet.stream.estimators.mixed_embedding import Search
+from ictanet.stream.estimators.methods import infodyn
+from ictanet.stream.estimators.methods.gamma import OrderParameter
+from ictanet.stream.estimators.methods.pmime import Search
+from ictanet.stream.estimators.methods.rcgci import RestrictedGranger
+from ictanet.stream.estimators.methods.ste import SymbolicTransfer
+from ictanet.stream.estimators.methods.te import BinnedTransfer
 from ictanet.stream.estimators.network import Estimator
-from ictanet.stream.estimators.symbolic import SymbolicTransfer
 
 
 @dataclass(frozen=True)

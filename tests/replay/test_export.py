@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from ictanet.replay import InputError
-from ictanet.replay.event_sources import load_marks
+from ictanet.replay.events.loading import load_marks
 from ictanet.stream.inputs.items import Mark
 from tests.signals import SIX, until_seizure, write_edf
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ictanet.config.errors import InputError
-from ictanet.stream.changes.watch import Changes
+from ictanet.stream.changes.finder import Changes
 from ictanet.stream.inputs.items import Gap
-from ictanet.stream.outputs.payloads import describe
+from ictanet.stream.mqtt.payloads import describe
 from ictanet.stream.pipeline import Break
 from tests.signals import SIX, noise, outputs, setup_for
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ictanet.replay import InputError, analyze
-from ictanet.replay.playlist import Playlist
+from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
 from ictanet.stream.inputs.items import Chunk, Mark
 from tests.signals import SIX, noise, write_edf

@@ -5,7 +5,7 @@ from ictanet.replay import analyze
 from ictanet.replay.simulators.patient import CHANNELS
 from ictanet.stream.changes.alerts import Alert, AlertBook
 from ictanet.stream.changes.baseline import Baseline
-from ictanet.stream.changes.watch import Usual
+from ictanet.stream.changes.finder import Usual
 from ictanet.stream.inputs.items import Gap
 from tests.signals import noise, outputs, patient, with_seizure
 

@@ -10,8 +10,8 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.validate import kotiuchyi, lehnertz
 from ictanet.stream import estimators as e
-from ictanet.stream.estimators.infodyn import model_dynamics
-from ictanet.stream.estimators.var import Var, fit_var, whiteness
+from ictanet.stream.estimators.machinery.var import Var, fit_var, whiteness
+from ictanet.stream.estimators.methods.infodyn import model_dynamics
 from tests import twins
 from tests.signals import driven, noise
 

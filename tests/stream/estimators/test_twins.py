@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ictanet.stream import estimators as e
-from ictanet.stream.estimators.counting import Sources, Target
-from ictanet.stream.estimators.infodyn import CorrectedDynamics
-from ictanet.stream.estimators.lagged import NOISE_FLOOR, LaggedSums
-from ictanet.stream.estimators.mixed_embedding import Search, _Space
+from ictanet.stream.estimators.machinery.counting import Sources, Target
+from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums
+from ictanet.stream.estimators.methods.infodyn import CorrectedDynamics
+from ictanet.stream.estimators.methods.pmime import Search, _Space
 from tests import twins
 from tests.signals import driven, noise
 

@@ -3,9 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import resample_poly
 
-from ictanet.replay.playlist import Playlist
+from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
-from ictanet.replay.studies.material import _blocks
+from ictanet.replay.studies.subjects import _blocks
 from ictanet.stream.inputs.items import Notice
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor

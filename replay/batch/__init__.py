@@ -1,0 +1,1 @@
+"""A recording or an archive at full speed, and its result files."""

@@ -1,0 +1,1 @@
+"""Event lists, their labels, and scoring alerts against them."""

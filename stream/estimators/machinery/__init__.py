@@ -1,0 +1,1 @@
+"""What several estimators share: compilation, counting, lagged sums, surrogates and input checks."""

@@ -1,0 +1,52 @@
+"""Ordinal symbols (Lehnertz and Dickten 2015, equation 2.1), and keeping them from window to window."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ictanet.stream.arrays import Integers, Signals
+from ictanet.stream.estimators.machinery.compiled import kernel
+from ictanet.stream.estimators.machinery.degenerate import require_positive
+
+
+def check_embedding(dimension: int, delay: int) -> None:
+    require_positive(dimension=dimension, delay=delay)
+    if not 2 <= dimension <= 7:
+        raise ValueError(f"dimension must be 2 to 7, got {dimension}.")
+
+
+@kernel
+def ordinal_symbols(x: Signals, dimension: int, delay: int) -> Integers:
+    """Each pattern's Lehmer code, from 0 to dimension! − 1. Equal values rank by position."""
+    count = x.shape[1] - (dimension - 1) * delay
+    symbols = np.zeros((x.shape[0], count), np.int32)
+    for channel in range(x.shape[0]):
+        codes = symbols[channel]
+        for first in range(dimension - 1):
+            codes *= np.int32(dimension - first)
+            earlier = x[channel, first * delay :]
+            for second in range(first + 1, dimension):
+                later = x[channel, second * delay :]
+                for i in range(count):
+                    codes[i] += np.int32(later[i] < earlier[i])
+    return symbols
+
+
+class Overlap:
+    """Values that each depend on `span` samples, one every `stride`. Only those new to a window are computed."""
+
+    def __init__(self, compute: Callable[[Signals], Integers], span: int, stride: int = 1) -> None:
+        self._compute, self._span, self._stride = compute, span, stride
+        self._values: Integers = np.empty((0, 0), np.int64)
+        self._start = 0
+
+    def of(self, x: Signals, start: int) -> Integers:
+        dropped, misaligned = divmod(start - self._start, self._stride)
+        kept = self._values[:, dropped:]
+        fresh = x[:, kept.shape[1] * self._stride :]
+        if dropped < 0 or misaligned or not kept.size or fresh.shape[1] < self._span:
+            self._values = self._compute(x)
+        else:
+            self._values = np.hstack([kept, self._compute(np.ascontiguousarray(fresh))])
+        self._start = start
+        return self._values

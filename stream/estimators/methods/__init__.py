@@ -1,0 +1,1 @@
+"""One file for each estimator, named by its id."""

@@ -1,0 +1,94 @@
+"""The order parameter γ̂ (Lehnertz and Dickten 2015)."""
+
+from collections.abc import Sequence
+from math import factorial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ictanet.config.settings import Settings
+from ictanet.stream.arrays import Integers, Matrix, Signals
+from ictanet.stream.estimators.machinery.compiled import kernel
+from ictanet.stream.estimators.machinery.counting import count_gains
+from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
+from ictanet.stream.estimators.machinery.ordinal import Overlap, check_embedding, ordinal_symbols
+from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circular_shifts
+from ictanet.stream.estimators.network import Network
+
+SHIFTS = 16
+
+
+def order_parameter(x: ArrayLike, dimension: int = 5, delay: int = 3, segment: int = 2048, stride: int = 10) -> Matrix:
+    """Coupling strength of each channel pair: near 0 if independent, 1 if synchronised (equation 2.3).
+
+    It is the agreement between rises and falls of permutation entropy, over segments of `segment` symbols.
+    """
+    return on_usable(x, OrderParameter(dimension, delay, segment, stride).update, keep_copies=True).weights
+
+
+class OrderParameter:
+    """With a `level`, tendencies are taken at every sample instead of every `stride`, which steadies the mean.
+
+    They are then matched at each of `lags` either way, as coupling takes time, and set against circular shifts.
+    """
+
+    def __init__(
+        self, dimension: int, delay: int, segment: int, stride: int, lags: Sequence[int] = (0,),
+        level: float | None = None,
+    ) -> None:  # fmt: skip
+        check_embedding(dimension, delay)
+        require_positive(segment=segment, stride=stride)
+        span, hop = segment + (dimension - 1) * delay, 1 if level else stride
+        self._needed, self._level, self._apart = span + 8 * stride, level, stride // hop
+        self._lags = np.unique([sign * lag for lag in lags for sign in (-1, 1)])
+
+        def orderliness(x: Signals) -> Integers:
+            symbols = ordinal_symbols(x, dimension, delay)
+            return _sliding_sums(symbols, factorial(dimension), segment, hop, count_gains(segment)[0])
+
+        self._orderliness = Overlap(orderliness, span, hop)
+
+    @classmethod
+    def configured(cls, settings: Settings, _step: int) -> "OrderParameter":
+        own = settings.gamma
+        return cls(own.dimension, own.delay, own.segment, own.stride, own.lags, settings.links.test_level)
+
+    def update(self, x: Signals, start: int = 0) -> Network:
+        require_samples(x, self._needed)
+        sums = self._orderliness.of(x, start)
+        rises = np.where(sums[:, self._apart :] < sums[:, : -self._apart], 1, -1).astype(np.float32)  # Sums stay exact.
+        count = rises.shape[1]
+        twice = np.hstack([rises, rises])
+
+        def agreement(shift: int) -> Matrix:
+            return np.asarray(np.divide(rises @ twice[:, shift % count :][:, :count].T, count, dtype=np.float64))
+
+        if not self._level:
+            gamma = agreement(0)
+            return Network(gamma, (gamma > 0) & ~np.eye(len(x), dtype=bool))
+        # A shift one way is the opposite shift for the transposed pair, so half of them are computed.
+        shifts = [0, *circular_shifts(count, SHIFTS)[: SHIFTS // 2]]
+        half = np.array([[agreement(shift + lag) for lag in self._lags] for shift in shifts])
+        gamma, links = best_lag_excess(np.concatenate([half, half[1:, ::-1].swapaxes(2, 3)]), self._level)
+        np.fill_diagonal(gamma, 1.0)
+        return Network((gamma + gamma.T) / 2, links & links.T & ~np.eye(len(x), dtype=bool))
+
+
+@kernel
+def _sliding_sums(symbols: Integers, alphabet: int, segment: int, stride: int, gains: Integers) -> Integers:
+    """Σ n log n of each segment's histogram, which falls exactly when its entropy rises."""
+    sums = np.empty((symbols.shape[0], (symbols.shape[1] - segment) // stride + 1), np.int64)
+    for channel in range(symbols.shape[0]):
+        counts = np.zeros(alphabet, np.uint32)
+        row, total, head = symbols[channel], 0, 0
+        for index in range(sums.shape[1]):
+            first = index * stride
+            for symbol in row[max(first - stride, 0) : min(first, head)]:
+                counts[np.uint32(symbol)] -= 1
+                total -= gains[counts[np.uint32(symbol)]]
+            for symbol in row[max(first, head) : first + segment]:
+                total += gains[counts[np.uint32(symbol)]]
+                counts[np.uint32(symbol)] += 1
+            head = first + segment
+            sums[channel, index] = total
+    return sums

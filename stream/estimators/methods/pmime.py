@@ -1,0 +1,182 @@
+"""Partial mutual information from mixed embedding (Kugiumtzis 2013; Koutlis and others 2021)."""
+
+import zlib
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+from scipy.special import digamma
+
+from ictanet.config.settings import Settings
+from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
+from ictanet.stream.estimators.machinery.compiled import each_target
+from ictanet.stream.estimators.machinery.degenerate import on_usable, require_level, require_positive, require_samples
+from ictanet.stream.estimators.machinery.lagged import lag_spacing
+from ictanet.stream.estimators.machinery.simd import VECTOR_BYTES
+from ictanet.stream.estimators.machinery.surrogates import circular_shifts, exceeds
+from ictanet.stream.estimators.methods.pmime_kernels import estimate, scan
+from ictanet.stream.estimators.network import Network
+
+MAX_TERMS = 20
+SHIFTS = 32
+THEILER_S = 0.05
+
+
+def pmime(
+    x: ArrayLike,
+    max_lag: int = 5,
+    horizon: int = 1,
+    neighbors: int = 5,
+    threshold: float = 0.95,
+    *,
+    theiler: int = 0,
+    surrogates: int = 0,
+    level: float = 0.05,
+    seed: int = 0,
+) -> Matrix:
+    """The share of each target's explained future that only the source's past explains; 0 where there is no link.
+
+    The future is the next `horizon` samples.
+    With `surrogates`, the search stops at the first term that fails the randomisation test at `level`, instead
+    of at `threshold`. Samples within `theiler` of each other in time are not neighbours.
+    """
+    require_positive(max_lag=max_lag, horizon=horizon, neighbors=neighbors)
+    require_level(level)
+    if not (0 < threshold <= 1 and theiler >= 0):
+        raise ValueError(f"threshold must lie between 0 and 1, and theiler be at least 0, got {threshold, theiler}.")
+    if surrogates and surrogates < 1 / level - 1:
+        raise ValueError(f"{surrogates} surrogates cannot reach a level of {level}.")
+    search = Search(max_lag, horizon, neighbors, threshold, theiler, surrogates, level, seed)
+    return on_usable(x, search.update).weights
+
+
+@dataclass(frozen=True)
+class Search:
+    """The greedy search. Each window is scaled by its own range, so windows share nothing that could be kept."""
+
+    max_lag: int
+    horizon: int
+    neighbors: int
+    threshold: float
+    theiler: int = 0
+    surrogates: int = 0
+    level: float = 0.05
+    seed: int = 0
+    spacing: int = 1
+    """Samples between lags, and between the rows that candidates are compared on."""
+    corrected: bool = False
+    """Test terms of other channels against time-shifted copies, and take their bias off."""
+    narrow: bool = False
+    """Work in 16 bits, with twice the lanes."""
+
+    @classmethod
+    def configured(cls, settings: Settings, _step: int) -> "Search":
+        own, links = settings.pmime, settings.links
+        theiler = round(THEILER_S * settings.signal.rate_hz) if links.corrected else 0
+        search = cls(own.max_lag, own.horizon, own.neighbors, own.threshold, theiler, own.surrogates, links.level)
+        return replace(search, spacing=lag_spacing(settings), corrected=links.corrected, narrow=links.corrected)
+
+    def update(self, x: Signals, start: int = 0) -> Network:
+        require_samples(x, (self.max_lag + self.horizon) * self.spacing + 2 * self.theiler + 4 * self.neighbors)
+        space = _Space(x, self)
+        weights = np.column_stack(each_target(lambda target: self._inflow(space, target), range(len(x))))
+        return Network(weights, weights > 0)
+
+    def _inflow(self, space: "_Space", target: int) -> Floats:
+        chosen, bias = self._embed(space, target)
+        inflow = np.zeros(len(space.futures))
+        for source in {term // self.max_lag for term in chosen} - {target}:
+            own = [term for term in chosen if term // self.max_lag == source]
+            conditional, mutual = space.estimate(target, own, [term for term in chosen if term not in own])
+            if mutual > 0:
+                inflow[source] = max(conditional - sum(bias.get(term, 0.0) for term in own), 0.0) / mutual
+        return inflow
+
+    def _embed(self, space: "_Space", target: int) -> tuple[list[int], dict[int, float]]:
+        """The chosen terms, and what each tested term would have gained by chance."""
+        # Transfer is what others add to a channel's own past, so the corrected search starts from its last sample.
+        chosen, shares = ([target * self.max_lag], [1.0]) if self.corrected else ([], [])
+        bias: dict[int, float] = {}
+        random = np.random.default_rng(self.seed) if self.surrogates else None
+        while len(chosen) < min(MAX_TERMS, len(space.terms)):
+            gains = space.scan(space.futures[target], chosen, space.blocks)[: len(space.terms)]
+            gains[chosen] = -np.inf
+            best = int(gains.argmax())
+            conditional, mutual = space.estimate(target, [best], chosen)
+            shares.append(conditional / mutual if mutual else 0.0)
+            falling = len(shares) < 4 or shares[-1] < shares[-2] or shares[-2] < shares[-3]
+            if random is not None:
+                telling = self._beats_shuffles(space, target, chosen, best, gains[best], random)
+            else:
+                telling = not chosen or shares[-1] > 1 - self.threshold
+            if not (falling and telling):
+                break
+            if self.corrected and best // self.max_lag != target:
+                chance = space.scan(space.futures[target], chosen, space.shifted(best))[:SHIFTS]
+                # The winner is the best of its channel's lags, and halving allows for the estimator's long tail.
+                if not exceeds(gains[best], chance, self.level / (2 * self.max_lag)):
+                    break
+                bias[best] = float(chance.mean())
+            chosen.append(best)
+        return chosen, bias
+
+    def _beats_shuffles(
+        self, space: "_Space", target: int, chosen: list[int], best: int, gain: float, random: np.random.Generator
+    ) -> bool:
+        """The term and the terms already chosen are shuffled apart. A vector of copies shares the second shuffle."""
+        copies, chance = random.permuted(np.tile(space.terms[best, : space.rows], (self.surrogates, 1)), axis=1), []
+        for block in space.as_blocks(copies):
+            future = space.futures[target].copy()  # Shuffling it and the term leaves all three unrelated.
+            future[:, : space.rows] = random.permutation(future[:, : space.rows], axis=1)
+            chance += space.scan(future, chosen, block[None]).tolist()
+        return bool((1 + (np.array(chance[: self.surrogates]) >= gain).sum()) / (1 + self.surrogates) <= self.level)
+
+
+class _Space:
+    """One window's lagged terms and futures as integers, laid out for the kernels."""
+
+    def __init__(self, x: Signals, search: Search) -> None:
+        # 32 bits reproduce the authors' program. There, distances that tie may differ by 2 after rounding.
+        narrow = search.narrow and x.shape[1] < np.iinfo(np.int16).max
+        self.dtype: type[np.signedinteger[Any]] = np.int16 if narrow else np.int32
+        levels = np.rint(_unit_range(x) * (np.iinfo(self.dtype).max - 1)).astype(self.dtype)
+        self.rows = x.shape[1] - (search.max_lag + search.horizon - 1) * search.spacing
+        runs = sliding_window_view(levels, self.rows, axis=1)
+        terms = runs[:, (search.max_lag - 1) * search.spacing :: -search.spacing].reshape(-1, self.rows)
+        futures, padding = runs[:, search.max_lag * search.spacing :: search.spacing], (0, -self.rows % 64)
+        self.terms, self.futures = np.pad(terms, ((0, 0), padding)), np.pad(futures, ((0, 0), (0, 0), padding))
+        self.blocks = self.as_blocks(terms)
+        psi = digamma(np.arange(1, self.rows + 2))
+        self._rules = (search.theiler, 0 if narrow else 2, (0,) * search.neighbors, psi)
+        self._every = search.spacing
+        self._shifts = (np.arange(self.rows) + circular_shifts(self.rows, SHIFTS)[:, None]) % self.rows
+
+    def as_blocks(self, candidates: Integers) -> Integers:
+        """(blocks, rows, lanes). Spare lanes repeat candidates, since any other filling could widen the shells."""
+        lanes = VECTOR_BYTES // candidates.itemsize
+        filled = candidates.take(np.arange(len(candidates) + -len(candidates) % lanes), axis=0, mode="clip")
+        room = np.empty(filled.size + lanes, self.dtype)  # Aligned, so that no vector straddles two cache lines.
+        blocks = room[-room.ctypes.data % VECTOR_BYTES // room.itemsize :][: filled.size].reshape(-1, self.rows, lanes)
+        blocks[:] = filled.reshape(-1, lanes, self.rows).transpose(0, 2, 1)
+        return blocks
+
+    def shifted(self, term: int) -> Integers:
+        return self.as_blocks(self.terms[term].take(self._shifts))
+
+    def scan(self, future: Integers, chosen: list[int], blocks: Integers) -> Floats:
+        return scan(future, self.terms[chosen], blocks, self._every, *self._rules)
+
+    def estimate(self, target: int, terms: list[int], given: list[int]) -> tuple[float, float]:
+        return estimate(self.futures[target], self.terms[terms], self.terms[given], self.rows, *self._rules)
+
+
+def _unit_range(x: Signals) -> Signals:
+    """Each channel scaled to [0, 1]. Ties would pose as neighbours, so a coarsely quantised channel is dithered."""
+    x = x.copy()
+    for channel in np.flatnonzero((np.diff(np.sort(x), axis=1) == 0).mean(axis=1) > 0.5):
+        values, ranks = np.unique(x[channel], return_inverse=True)
+        random = np.random.default_rng(zlib.crc32(ranks.tobytes()))  # The same for any unit and channel order.
+        x[channel] += np.diff(values).min() * random.uniform(-0.5, 0.5, x.shape[1])
+    return np.asarray((x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True))

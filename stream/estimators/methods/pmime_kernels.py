@@ -1,0 +1,175 @@
+"""Nearest-neighbour (conditional) mutual information by vectorised brute force.
+
+At a few hundred rows trees lose to vectors. Samples are integers from 0 to half the type's range, so
+distances are exact. A row's own Theiler window is put at the type's largest value, `far`: never a neighbour.
+`ranks` is any tuple as long as the number of neighbours. `psi[c]` is ψ(c + 1): counts here leave out the row itself.
+"""
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats, Integers
+from ictanet.stream.estimators.machinery.compiled import kernel
+from ictanet.stream.estimators.machinery.simd import (
+    bits_below,
+    count_below,
+    distance,
+    keep_smallest,
+    lane_count,
+    largest,
+    load,
+    lowest_bit,
+    maximum,
+    minus,
+    repeat,
+    spread,
+    store,
+)
+
+
+@kernel
+def _list_rows(distances: Integers, low: int, high: int, rows: Integers, count: int) -> int:
+    """Append the rows with low ≤ distance < high, and return the new length."""
+    lanes = lane_count(distances)
+    inner, outer = spread(distances, low), spread(distances, high)
+    for first in range(0, distances.size, 64):
+        bits = 0
+        for part in range(0, 64, lanes):
+            d = load(distances, first + part)
+            bits |= (bits_below(d, outer) & ~bits_below(d, inner)) << part
+        while bits:
+            rows[np.uint64(count)] = first + lowest_bit(bits)
+            count += 1
+            bits &= bits - 1
+    return count
+
+
+@kernel
+def scan(
+    y: Integers, w: Integers, blocks: Integers, every: int, theiler: int, margin: int, ranks: tuple[int, ...],
+    psi: Floats,
+) -> Floats:  # fmt: skip
+    """I(y; u | w) for each candidate u, averaged over one row in `every`.
+
+    `blocks` is (blocks, rows, lanes); y and w are (terms, rows), padded to a multiple of 64 rows.
+    Lanes run over candidates, which share all distances in y and w. A row that is further in (y, w) than
+    every lane's k-th neighbour cannot matter, so rows are visited in growing shells, and most never are.
+    """
+    count, n, lanes = len(blocks), blocks.shape[1], lane_count(y)
+    padded, far = y.shape[1], np.iinfo(y.dtype).max
+    in_w, in_yw = np.empty(padded, y.dtype), np.empty(padded, y.dtype)
+    radii, tally = np.empty(count * lanes, y.dtype), np.empty(2 * lanes, y.dtype)
+    rows = np.empty(padded, np.uint32)
+    shell_edge, shell_end = np.zeros(128, np.int64), np.zeros(128, np.int64)
+    total = np.zeros(count * lanes)
+    zero = spread(y, 0)
+    widest = far // 16
+    for i in range(0, n, every):
+        for first in range(0, padded, lanes):
+            d = zero
+            for term in range(w.shape[0]):
+                d = maximum(d, distance(load(w, term * padded + first), spread(y, w[term, i])))
+            store(in_w, first, d)
+            for term in range(y.shape[0]):
+                d = maximum(d, distance(load(y, term * padded + first), spread(y, y[term, i])))
+            store(in_yw, first, d)
+        for j in range(max(i - theiler, 0), min(i + theiler + 1, n)):
+            in_w[j] = in_yw[j] = far
+        for j in range(n, padded):
+            in_w[j] = in_yw[j] = far
+
+        shells, guess, widest = 0, widest * 3 // 4 + 1, 0  # The previous row's radius is a good first guess.
+        for block in range(count):
+            base = block * n * lanes
+            own = load(blocks, base + i * lanes)
+            nearest = repeat(spread(y, far), ranks)
+            shell, reach = 0, far
+            while shell_edge[shell] < reach:
+                if shell == shells:
+                    edge = min(max(guess, shell_edge[shell] * 3 // 2 + 1), reach)
+                    shell_end[shell + 1] = _list_rows(in_yw, shell_edge[shell], edge, rows, shell_end[shell])
+                    shell_edge[shell + 1] = edge
+                    shells += 1
+                for listed in range(shell_end[shell], shell_end[shell + 1]):
+                    row = rows[np.uint64(listed)]
+                    in_u = distance(load(blocks, base + row * lanes), own)
+                    nearest = keep_smallest(nearest, maximum(in_u, spread(y, in_yw[row])))
+                shell += 1
+                reach = largest(nearest[-1])
+                if shell > 96:  # Many blocks each added a thin shell: take the rest in one.
+                    guess = far
+            widest = max(widest, reach)
+            radius = minus(nearest[-1], spread(y, margin))
+            store(radii, block * lanes, radius)
+            n_yw = zero
+            for listed in range(shell_end[shell]):
+                n_yw = count_below(n_yw, spread(y, in_yw[rows[listed]]), radius)
+            store(tally, 0, n_yw)
+            for lane in range(lanes):
+                total[np.uint64(block * lanes + lane)] += psi[np.uint32(tally[lane])]
+
+        near_in_w = _list_rows(in_w, 0, widest, rows, 0)
+        for block in range(count):
+            base = block * n * lanes
+            own, radius = load(blocks, base + i * lanes), load(radii, block * lanes)
+            n_w = n_uw = zero
+            for listed in range(near_in_w):
+                row = rows[listed]
+                d = spread(y, in_w[row])
+                n_w = count_below(n_w, d, radius)
+                n_uw = count_below(n_uw, maximum(d, distance(load(blocks, base + row * lanes), own)), radius)
+            store(tally, 0, n_uw)
+            store(tally, lanes, n_w)
+            for lane in range(lanes):
+                difference = psi[np.uint32(tally[lane])] - psi[np.uint32(tally[lanes + lane])]
+                total[np.uint64(block * lanes + lane)] += difference
+    for candidate in range(total.size):
+        total[candidate] = psi[len(ranks) - 1] - total[candidate] / len(range(0, n, every))
+    return total
+
+
+@kernel
+def estimate(
+    y: Integers, u: Integers, w: Integers, n: int, theiler: int, margin: int, ranks: tuple[int, ...], psi: Floats
+) -> tuple[float, float]:
+    """I(y; u | w) and I(y; u, w) from one radius, for a u of any dimension. Lanes run over the n rows."""
+    lanes = lane_count(y)
+    padded, far = y.shape[1], np.iinfo(y.dtype).max
+    excluded = np.zeros(2 * padded, y.dtype)  # Indexed by padded + i − j.
+    for offset in range(max(padded - theiler, 0), min(padded + theiler + 1, 2 * padded)):
+        excluded[offset] = far
+    held, tally = np.empty(3 * n * lanes, y.dtype), np.empty(4 * lanes, y.dtype)
+    conditional = mutual = 0.0
+    for first in range(0, n, lanes):
+        nearest = repeat(spread(y, far), ranks)
+        for j in range(n):
+            in_w = in_y = load(excluded, padded + first - j)
+            for term in range(w.shape[0]):
+                in_w = maximum(in_w, distance(load(w, term * padded + first), spread(y, w[term, j])))
+            in_uw = in_w
+            for term in range(u.shape[0]):
+                in_uw = maximum(in_uw, distance(load(u, term * padded + first), spread(y, u[term, j])))
+            for term in range(y.shape[0]):
+                in_y = maximum(in_y, distance(load(y, term * padded + first), spread(y, y[term, j])))
+            nearest = keep_smallest(nearest, maximum(in_y, in_uw))
+            store(held, 3 * j * lanes, in_y)
+            store(held, (3 * j + 1) * lanes, in_w)
+            store(held, (3 * j + 2) * lanes, in_uw)
+        radius = minus(nearest[-1], spread(y, margin))
+        n_y = n_w = n_yw = n_uw = spread(y, 0)
+        for j in range(n):
+            in_y, in_w = load(held, 3 * j * lanes), load(held, (3 * j + 1) * lanes)
+            n_y = count_below(n_y, in_y, radius)
+            n_w = count_below(n_w, in_w, radius)
+            n_yw = count_below(n_yw, maximum(in_y, in_w), radius)
+            n_uw = count_below(n_uw, load(held, (3 * j + 2) * lanes), radius)
+        store(tally, 0, n_y)
+        store(tally, lanes, n_w)
+        store(tally, 2 * lanes, n_yw)
+        store(tally, 3 * lanes, n_uw)
+        for lane in range(min(lanes, n - first)):
+            i = first + lane
+            others = n - (min(i + theiler + 1, n) - max(i - theiler, 0))
+            shared = psi[tally[3 * lanes + lane]]
+            conditional += psi[tally[2 * lanes + lane]] + shared - psi[tally[lanes + lane]]
+            mutual += psi[tally[lane]] + shared - psi[others]
+    return psi[len(ranks) - 1] - conditional / n, psi[len(ranks) - 1] - mutual / n

@@ -1,0 +1,171 @@
+"""The restricted conditional Granger causality index (Siggiridou and Kugiumtzis 2016; Koutlis and others 2021)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import fdtrc
+
+from ictanet.config.settings import Settings
+from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
+from ictanet.stream.estimators.machinery.compiled import each_target, kernel
+from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
+from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums, lag_spacing, lagged_rows
+from ictanet.stream.estimators.network import Network
+
+SINGULAR = 1e-13
+
+
+def rcgci(x: ArrayLike, max_lag: int = 5) -> Matrix:
+    """ln of how much a sparse VAR's error grows without the source's terms; 0 where it has none."""
+    return on_usable(x, RestrictedGranger(max_lag).update).weights
+
+
+def rcgci_p_values(x: ArrayLike, max_lag: int = 5) -> Matrix:
+    """The F test of each RCGCI; 1 where the source has no term. It does not allow for the terms being selected."""
+    network = on_usable(x, RestrictedGranger(max_lag).update)
+    return network.matrices.get("p_value", network.weights)
+
+
+class RestrictedGranger:
+    """With a `level`, it works on a noise floor with lags `spacing` apart, and its test allows for the selection."""
+
+    def __init__(self, max_lag: int, spacing: int = 1, level: float | None = None, step: int = 0) -> None:
+        require_positive(max_lag=max_lag)
+        self._max_lag, self._spacing, self._level = max_lag, spacing, level
+        self._sums = LaggedSums(max_lag, spacing, step)
+
+    @classmethod
+    def configured(cls, settings: Settings, step: int) -> "RestrictedGranger":
+        return cls(settings.rcgci.max_lag, lag_spacing(settings), settings.links.test_level, step)
+
+    def update(self, x: Signals, start: int = 0) -> Network:
+        channels, lags = len(x), self._max_lag
+        require_samples(x, self._spacing * (4 * lags + 20))
+        products = self._sums.of(x, start)
+        gram, early, rows = products.gram, lagged_rows(products.standard, 0, lags, lags, 1), float(products.rows)
+        if self._level:
+            gram = gram + NOISE_FLOOR * rows * np.eye(len(gram))
+            early, rows = np.zeros((len(gram), 0)), rows / self._spacing
+
+        variances = (x.std(axis=1) * _microvolts(x)) ** 2
+        groups = np.array_split(np.arange(channels), max(channels // 16, 1))
+        parts = each_target(lambda g: _select(gram, early, rows, variances, groups[g]), range(len(groups)))
+        weights, terms, spare = np.concatenate(parts, axis=2)
+        p_values = np.where(terms > 0, fdtrc(terms.clip(1), spare, np.expm1(weights) * spare / terms.clip(1)), 1.0)
+        if not self._level:
+            return Network(weights, weights > 0, matrices={"p_value": p_values})
+        # The search tried every lag of the source.
+        p_values = np.minimum(p_values * lags, 1.0)
+        weights = np.maximum(weights - np.log1p(terms / spare), 0.0)
+        return Network(weights, p_values < self._level, matrices={"p_value": p_values})
+
+
+def _microvolts(x: Signals) -> float:
+    """The power of 1000 that brings the channels' median SD between 0.3 and 300.
+
+    The published score compares models on different numbers of rows, so it depends on the unit. This makes
+    V, mV and µV agree, and leaves signals of an ordinary size as the authors' program sees them.
+    """
+    return float(1000.0 ** -np.floor(np.log10(np.median(x.std(axis=1)) / 0.3) / 3))
+
+
+@kernel
+def _select(gram: Floats, early: Floats, rows: float, variances: Floats, targets: Integers) -> Floats:
+    """Backward-in-time selection: the weight, number of terms and spare degrees of freedom, each (source, target).
+
+    Term lag · K + channel indexes `gram`. A model whose largest lag is m also fits the rows from m on of
+    `early`, the samples that lack some of the longer lags.
+    """
+    channels = len(variances)
+    max_lag = len(gram) // channels - 1
+    result = np.zeros((3, channels, len(targets)))
+    limit = min(channels * max_lag, int(rows) // 2)
+    factor, terms = np.empty((limit + 2, limit + 2)), np.empty(limit + 2, np.int64)
+    for column, target in enumerate(targets):
+        last = np.zeros(channels, np.int64)
+        count, depth, factored = 0, 1, -1
+        error = _append(gram, early, 0, factor, terms, 0, target)
+        score = _score(error * variances[target], rows + early.shape[1], 0)
+        while count < limit and depth <= max_lag - last.min():
+            best, largest = -1, last.max()
+            for first in range(max(largest, 1), max_lag + 1):  # Candidates that share their rows share a factor.
+                for channel in range(channels):
+                    lag = min(last[channel] + depth, max_lag)
+                    if last[channel] == max_lag or max(lag, largest) != first:
+                        continue
+                    if factored != first:
+                        error, factored = _factorise(gram, early, first, factor, terms, count, target), first
+                    trial = _with_term(gram, early, first, factor, terms, count, lag * channels + channel, error)
+                    trial = _score(trial * variances[target], rows + max(early.shape[1] - first, 0), count + 1)
+                    if trial < score:
+                        score, best = trial, lag * channels + channel
+            if best < 0:
+                depth += 1
+            else:
+                terms[count], last[best % channels] = best, best // channels
+                count, depth, factored = count + 1, 1, -1
+
+        first = last.max()
+        error = _factorise(gram, early, first, factor, terms, count, target)
+        others = np.empty_like(terms)
+        for source in range(channels):
+            result[2, source, column] = rows + max(early.shape[1] - first, 0) - count
+            if source != target and last[source]:
+                kept = 0
+                for term in terms[:count]:
+                    others[kept] = term
+                    kept += term % channels != source
+                without = _factorise(gram, early, first, factor, others, kept, target)
+                result[0, source, column], result[1, source, column] = np.log(without / error), count - kept
+    return result
+
+
+@kernel
+def _score(error: float, rows: float, terms: int) -> float:
+    return rows * np.log(error / rows) + terms * np.log(rows)  # type: ignore[no-any-return]
+
+
+@kernel
+def _product(gram: Floats, early: Floats, first: int, a: int, b: int) -> float:
+    total: float = gram[a, b]
+    for row in range(first, early.shape[1]):
+        total += early[a, row] * early[b, row]
+    return total
+
+
+@kernel
+def _append(gram: Floats, early: Floats, first: int, factor: Floats, terms: Integers, count: int, term: int) -> float:
+    """Fill row `count` of the Cholesky factor for `term`, and return what the earlier terms leave of it."""
+    whole = left = _product(gram, early, first, term, term)
+    for k in range(count):
+        value = _product(gram, early, first, term, terms[k])
+        for earlier in range(k):
+            value -= factor[count, earlier] * factor[k, earlier]
+        factor[count, k] = value / factor[k, k]
+        left -= factor[count, k] ** 2
+    left = max(left, SINGULAR * whole)
+    factor[count, count] = np.sqrt(left)
+    return left
+
+
+@kernel
+def _factorise(
+    gram: Floats, early: Floats, first: int, factor: Floats, terms: Integers, count: int, target: int
+) -> float:
+    """The target's squared error on the first `count` terms. Leaves the target as the last term of the factor."""
+    terms[count] = target
+    left = 0.0
+    for k in range(count + 1):
+        left = _append(gram, early, first, factor, terms, k, terms[k])
+    return left
+
+
+@kernel
+def _with_term(
+    gram: Floats, early: Floats, first: int, factor: Floats, terms: Integers, count: int, term: int, error: float
+) -> float:
+    """The target's squared error once `term` joins. A term that the others already span changes nothing."""
+    left = _append(gram, early, first, factor, terms, count + 1, term)
+    shared = factor[count + 1, count] ** 2
+    if left + shared < 1e3 * SINGULAR * gram[term, term]:
+        return error
+    return max(error * left / (left + shared), SINGULAR * gram[terms[count], terms[count]])  # type: ignore[no-any-return]

@@ -1,0 +1,159 @@
+"""Binned transfer entropy and its normalised form (Kale 2019)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ictanet.config.settings import Settings
+from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
+from ictanet.stream.estimators.machinery.compiled import each_target, kernel
+from ictanet.stream.estimators.machinery.counting import Sources, Target
+from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
+from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circular_shifts
+from ictanet.stream.estimators.network import Network
+
+SURROGATES = 16
+MAX_STATES = 2**16
+
+
+def transfer_entropy(
+    x: ArrayLike, bins: int = 10, *, target_history: int = 1, source_history: int = 1, lag: int = 1
+) -> Matrix:
+    """What the source, `lag` samples back, says about the target beyond its own past, in bits (equation 2.4)."""
+    return on_usable(
+        x, BinnedTransfer(bins, target_history, source_history, (lag,)).plain, keep_copies=lag == 1
+    ).weights
+
+
+def normalized_transfer_entropy(
+    x: ArrayLike,
+    bins: int = 10,
+    *,
+    target_history: int = 1,
+    source_history: int = 1,
+    lags: Sequence[int] | int = 5,
+    surrogates: int = SURROGATES,
+    seed: int = 0,
+) -> Matrix:
+    """TE less that of shuffled sources, as a share of the target's uncertainty (equation 2.5), at its best lag."""
+    method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
+    return on_usable(x, method.update).weights
+
+
+def transfer_entropy_profile(
+    x: ArrayLike,
+    bins: int = 10,
+    *,
+    target_history: int = 1,
+    source_history: int = 1,
+    lags: Sequence[int] | int = 5,
+    surrogates: int = SURROGATES,
+    seed: int = 0,
+) -> Floats:
+    """Normalised TE at each lag: (lags, channels, channels)."""
+    method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
+
+    def by_lag(signals: Signals) -> Network:
+        layers = dict(zip(map(str, method.lags), method.profile(signals)[0], strict=True))
+        return Network(np.zeros((len(signals),) * 2), np.zeros((len(signals),) * 2, bool), matrices=layers)
+
+    network = on_usable(x, by_lag)
+    return np.array([network.matrices.get(str(lag), network.weights) for lag in method.lags])
+
+
+def _listed(lags: Sequence[int] | int) -> tuple[int, ...]:
+    """A single number stands for every lag up to it."""
+    return tuple(range(1, lags + 1) if isinstance(lags, int) else lags)
+
+
+@dataclass(frozen=True)
+class BinnedTransfer:
+    """Bins follow each window's own range, so windows share nothing that could be kept.
+
+    With a `level`, surrogates keep the source's rhythm and are maximised over the same lags as the signal.
+    """
+
+    bins: int
+    target_history: int
+    source_history: int
+    lags: tuple[int, ...]
+    surrogates: int = SURROGATES
+    seed: int = 0
+    level: float | None = None
+
+    def __post_init__(self) -> None:
+        histories = self.target_history, self.source_history
+        require_positive(
+            bins=self.bins, history=min(histories), lag=min(self.lags, default=0), surrogates=self.surrogates
+        )
+        if self.bins ** max(histories) > MAX_STATES:
+            raise ValueError(f"bins ** history may be at most {MAX_STATES}, got {self.bins} ** {max(histories)}.")
+
+    @classmethod
+    def configured(cls, settings: Settings, _step: int) -> "BinnedTransfer":
+        own = settings.te
+        return cls(own.bins, own.target_history, own.source_history, own.lags, level=settings.links.test_level)
+
+    def plain(self, x: Signals) -> Network:
+        sources, pasts, futures, offsets = self._symbolised(x)
+        weights = sources.transfer(pasts, futures, offsets[0])
+        np.fill_diagonal(weights, 0)
+        return Network(weights, weights > 0)
+
+    def profile(self, x: Signals) -> Floats:
+        """(1 + surrogates, lags, sources, targets): NTE of the signal, then of its surrogates."""
+        sources, pasts, futures, offsets = self._symbolised(x)
+        time = np.arange(futures.shape[1])
+        if self.level:
+            others = (time + circular_shifts(len(time), self.surrogates)[:, None]) % len(time)
+        else:
+            others = np.random.default_rng(self.seed).permuted(np.tile(time, (self.surrogates, 1)), axis=1)
+        times = (np.vstack([time, others])[:, None] + offsets[:, None]).reshape(-1, len(time))
+
+        def inflow(channel: int) -> Floats:
+            target = Target(pasts[channel], futures[channel])
+            bits = target.transfer(sources, times).reshape(-1, len(offsets), len(x))
+            bits[..., channel] = 0
+            return np.asarray((bits - bits[1:].mean(axis=0)) / (target.entropy_rate or np.nan))
+
+        return np.stack(each_target(inflow, range(len(x))), axis=-1)
+
+    def update(self, x: Signals, start: int = 0) -> Network:
+        profile = self.profile(x)
+        if self.level:
+            weights, links = best_lag_excess(profile, self.level)
+        else:
+            weights = profile[0].max(axis=0)
+            links = weights > 0
+        lag = np.where(links, np.array(self.lags)[profile[0].argmax(axis=0)], np.nan)
+        reason = "a channel's own past leaves nothing to explain" if np.isnan(weights).any() else None
+        return Network(weights, links, matrices={"lag": lag}, reason=reason)
+
+    def _symbolised(self, x: Signals) -> tuple[Sources, Integers, Integers, Integers]:
+        """Source words, each target's past words and next bins, and where each lag's source words begin."""
+        first = max(self.target_history, max(self.lags) + self.source_history - 1)
+        require_samples(x, first + self.bins)
+        binned = _bin(x, self.bins)
+        sources = Sources(self._words(binned, self.source_history), self.bins**self.source_history)
+        pasts = self._words(binned, self.target_history)
+        return sources, pasts[:, first - 1 : -1], binned[:, first:], first - np.array(self.lags)
+
+    def _words(self, binned: Integers, history: int) -> Integers:
+        """The last `history` bins as one number. The first history − 1 words are incomplete, and never used."""
+        words = binned.copy()
+        for back in range(1, history):
+            words[:, back:] += binned[:, :-back] * self.bins**back
+        return words
+
+
+@kernel
+def _bin(x: Signals, bins: int) -> Integers:
+    """Equal bins over each channel's range. A sample on an edge goes up, however its unit made it round."""
+    binned = np.empty(x.shape, np.int32)
+    for channel in range(x.shape[0]):
+        low, high = x[channel].min(), x[channel].max()
+        for i in range(x.shape[1]):
+            binned[channel, i] = min(int((x[channel, i] - low) / (high - low) * bins + 1e-9), bins - 1)
+    return binned

@@ -1,0 +1,1 @@
+"""The running monitor: its loop, stays, lanes, health and commands."""

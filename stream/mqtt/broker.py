@@ -1,0 +1,109 @@
+"""The embedded broker: rumqttd in a child process, on loopback."""
+
+import logging
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ictanet.config.broker import BrokerAddress
+from ictanet.config.errors import InputError
+from ictanet.stream.mqtt.messages import MAX_PAYLOAD_BYTES
+
+log = logging.getLogger(__name__)
+
+LOOPBACK = "127.0.0.1"
+USUAL_PORT = 1883
+# Its defaults listen everywhere, cap payloads at 20 kB and keep 1.5 GB for a stalled subscriber.
+_CONFIG = """id = 0
+[router]
+id = 0
+max_connections = 100
+max_outgoing_packet_count = 200
+max_segment_size = 2097152
+max_segment_count = 4
+[v4.1]
+name = "v4-1"
+listen = "{host}:{port}"
+next_connection_delay_ms = 1
+[v4.1.connections]
+connection_timeout_ms = 60000
+max_payload_size = {payload}
+max_inflight_count = 100
+dynamic_filters = true
+"""
+_SERVE = """import logging, os, sys, threading, iotcore
+logging.disable()
+threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()
+iotcore.IotCoreBroker(config_path=sys.argv[1]).run_forever()
+"""
+
+
+def free_port(port: int, host: str = LOOPBACK) -> int | None:
+    """`port` if it can be listened on; with 0, any that can."""
+    with suppress(OSError, OverflowError), socket.create_server((host, port)) as probe:
+        return int(probe.getsockname()[1])
+    return None
+
+
+@contextmanager
+def child_process(name: str, arguments: list[str]) -> Iterator[None]:
+    """Keep a Python child running. It must exit when its input closes, which even kill -9 of this process brings."""
+    stopping, lock = threading.Event(), threading.Lock()
+
+    def start() -> subprocess.Popen[bytes]:
+        # In a session of its own, so that Ctrl-C does not take it away before our last messages are out.
+        command = [sys.executable, "-P", *arguments]
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True)
+
+    child = start()
+
+    def stop() -> None:
+        with child:
+            child.kill()
+
+    def supervise() -> None:
+        nonlocal child
+        while not stopping.wait(2):
+            with lock:
+                if child.poll() is not None and not stopping.is_set():
+                    log.error("The %s stopped with code %s; starting it again.", name, child.returncode)
+                    stop()
+                    child = start()
+
+    threading.Thread(target=supervise, daemon=True).start()
+    try:
+        yield
+    finally:
+        with lock:
+            stopping.set()
+            stop()
+
+
+def wait_for_port(name: str, port: int, timeout_s: float = 60) -> None:
+    deadline = time.monotonic() + timeout_s
+    while time.monotonic() < deadline:
+        with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
+            return
+        time.sleep(0.02)
+    raise InputError(f"The {name} did not start on port {port}. See the lines above for why.")
+
+
+@contextmanager
+def embedded_broker(port: int | None) -> Iterator[BrokerAddress]:
+    """With no port given: the usual one, or any other if that is taken."""
+    chosen = free_port(USUAL_PORT) or free_port(0) if port is None else free_port(port)
+    if chosen is None:
+        raise InputError(f"Port {port} is in use. Choose another with --broker-port, or use --broker.")
+    with tempfile.TemporaryDirectory(prefix="ictanet-") as folder:
+        config = Path(folder) / "broker.toml"
+        config.write_text(_CONFIG.format(host=LOOPBACK, port=chosen, payload=MAX_PAYLOAD_BYTES))
+        with child_process("embedded broker", ["-c", _SERVE, str(config)]):
+            wait_for_port("embedded broker", chosen)
+            yield BrokerAddress(LOOPBACK, chosen)
+            time.sleep(0.5)  # It confirms a message before it has passed it on, and cannot be asked if it has.

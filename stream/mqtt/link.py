@@ -1,0 +1,202 @@
+"""A connection to the broker that comes back by itself, with a bounded queue in front of it."""
+
+import asyncio
+import logging
+import socket
+import time
+import uuid
+from collections import deque
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import aiomqtt
+
+from ictanet.config.broker import BrokerAddress
+from ictanet.config.errors import InputError
+from ictanet.stream.mqtt.messages import MAX_PAYLOAD_BYTES, ROOT, StatusMessage, parse
+
+log = logging.getLogger(__name__)
+logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's own log repeats what it raises.
+
+TIMEOUT_S = 3.0
+RETRY_S = 0.5
+MAX_QUEUED = 10_000
+MAX_QUEUED_BYTES = 64 * 2**20
+REPEAT_S = 30.0
+"""A broker that dies may lose what it had just confirmed, so durable messages this recent are sent again."""
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    topic: str
+    payload: bytes
+    qos: int = 0
+    retain: bool = False
+    durable: bool = False
+    """Waits for a broker that is away. Other messages are dropped, since newer ones will come."""
+    delivered: Callable[[], None] | None = None
+
+
+class BrokerDownError(InputError):
+    """Unlike a refusal, this may pass."""
+
+
+def client(address: BrokerAddress, will: Outgoing | None = None) -> aiomqtt.Client:
+    connection = aiomqtt.Client(
+        address.host,
+        address.port,
+        identifier=f"ictanet-{uuid.uuid4().hex[:12]}",
+        username=address.username,
+        password=address.password.get_secret_value() if address.password else None,
+        tls_context=address.tls,
+        will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
+        keepalive=5,
+        timeout=TIMEOUT_S,
+        max_queued_incoming_messages=MAX_QUEUED,
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+    )
+    connection._client.connect_timeout = TIMEOUT_S  # paho's also bounds the TLS handshake; aiomqtt has no option.
+    return connection
+
+
+def explain(address: BrokerAddress, error: aiomqtt.MqttError) -> InputError:
+    cause = str(error)
+    if any(word in cause.casefold() for word in ("authoriz", "authoris", "password")):
+        return InputError(f"The broker at {address} refused the login. Check the MQTT user name and password.")
+    if "CERTIFICATE_VERIFY_FAILED" in cause:
+        return InputError(f"The certificate of {address} is not trusted. Check its name, and ICTANET_MQTT_CA_FILE.")
+    client_side = " and any client certificate" if address.tls else ""
+    return BrokerDownError(f"No broker answers at {address} ({cause}). Start it, or check the address{client_side}.")
+
+
+async def check_broker(address: BrokerAddress, wait_s: float, bed: str | None = None) -> None:
+    """Raise InputError unless the broker lets us in within `wait_s`, and no monitor is at work on `bed`."""
+    deadline = time.monotonic() + wait_s
+    while True:
+        try:
+            async with client(address) as connection:
+                taken = bed is not None and await _has_monitor(connection, bed)
+            break
+        except aiomqtt.MqttError as error:
+            problem = explain(address, error)
+            if not isinstance(problem, BrokerDownError) or time.monotonic() > deadline:
+                raise problem from None
+        await asyncio.sleep(RETRY_S)
+    if taken:
+        raise InputError(f"Another monitor is running as bed '{bed}' on {address}. Stop it, or choose another --bed.")
+
+
+async def _has_monitor(connection: aiomqtt.Client, bed: str) -> bool:
+    """A retained status may be left over from a crash, so only a fresh one counts. One comes every second."""
+    await connection.subscribe(f"{ROOT}/{bed}/status", qos=1)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(0.2) as patience:
+            async for message in connection.messages:
+                status = parse(message.topic.value, bytes(message.payload))
+                if not isinstance(status, StatusMessage) or status.state in ("offline", "finished"):
+                    return False
+                if not message.retain:
+                    return True
+                patience.reschedule(asyncio.get_running_loop().time() + TIMEOUT_S)
+    return False
+
+
+class Link:
+    """Call everything from the event loop that runs `run`."""
+
+    def __init__(
+        self,
+        address: BrokerAddress,
+        subscriptions: Sequence[str],
+        on_message: Callable[[str, bytes, bool], None],
+        on_connect: Callable[[], None] = lambda: None,
+        will: Callable[[], Outgoing | None] = lambda: None,
+    ) -> None:
+        self.address, self._subscriptions = address, subscriptions
+        self._on_message, self._on_connect, self._will = on_message, on_connect, will
+        self._queue: deque[Outgoing] = deque()
+        self._queued_bytes = 0
+        self._confirmed: deque[tuple[float, Outgoing]] = deque(maxlen=200)
+        self._filled, self._emptied = asyncio.Event(), asyncio.Event()
+        self._emptied.set()
+        self.connected = False
+        self.problem: InputError | None = None
+        self.unsent = 0
+
+    def send(self, message: Outgoing) -> None:
+        full = len(self._queue) >= MAX_QUEUED or self._queued_bytes > MAX_QUEUED_BYTES
+        # Alerts are small and come with `delivered`; they may use the room that is kept free above the bound.
+        reserved = message.delivered is not None and len(self._queue) < 2 * MAX_QUEUED
+        if oversized := len(message.payload) > MAX_PAYLOAD_BYTES - 1024:  # A broker would hang up on it at every try.
+            log.warning("A message on %s is too large to send. Use fewer channels or estimators.", message.topic)
+        if oversized or (full and not reserved) or not (self.connected or message.durable):
+            self.unsent += 1
+            return
+        self._queue.append(message)
+        self._queued_bytes += len(message.payload)
+        self._filled.set()
+        self._emptied.clear()
+
+    async def drain(self) -> bool:
+        """Wait until all is out, or the broker is away. True if all is out."""
+        while self._queue and self.connected:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self._emptied.wait(), RETRY_S)
+        return not self._queue
+
+    async def run(self) -> None:
+        while True:
+            try:
+                async with client(self.address, self._will()) as connection:
+                    for topic in self._subscriptions:
+                        await connection.subscribe(topic, qos=1)
+                    if self.problem:
+                        log.info("Connected to the broker at %s again.", self.address)
+                    self.connected, self.problem = True, None
+                    self._on_connect()
+                    await self._exchange(connection)
+            except aiomqtt.MqttError as error:
+                if self.problem is None:
+                    log.warning("No connection to %s (%s); trying again.", self.address, error)
+                self.problem = explain(self.address, error)
+            finally:
+                self._disconnected()
+            await asyncio.sleep(RETRY_S)
+
+    async def _exchange(self, connection: aiomqtt.Client) -> None:
+        tasks = [asyncio.create_task(self._write(connection)), asyncio.create_task(self._read(connection))]
+        try:
+            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            done.pop().result()
+        finally:
+            for task in tasks:
+                task.cancel()
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+    async def _read(self, connection: aiomqtt.Client) -> None:
+        async for message in connection.messages:
+            self._on_message(message.topic.value, bytes(message.payload), message.retain)
+
+    async def _write(self, connection: aiomqtt.Client) -> None:
+        while await self._filled.wait():
+            while self._queue:
+                message = self._queue[0]
+                await connection.publish(message.topic, message.payload, message.qos, message.retain)
+                self._queue.popleft()
+                self._queued_bytes -= len(message.payload)
+                if message.delivered:
+                    self._confirmed.append((time.monotonic(), message))
+                    message.delivered()
+            self._filled.clear()
+            self._emptied.set()
+
+    def _disconnected(self) -> None:
+        repeats = [message for at, message in self._confirmed if at > time.monotonic() - REPEAT_S]
+        waiting = [message for message in self._queue if message.durable]
+        self.unsent += len(self._queue) - len(waiting)
+        self._confirmed.clear()
+        self._queue = deque([*repeats, *waiting])
+        self._queued_bytes = sum(len(message.payload) for message in self._queue)
+        self.connected = False
+        self._filled.set()

@@ -1,1 +1,0 @@
-"""Message models, MQTT, the embedded broker and the store."""

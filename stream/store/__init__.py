@@ -1,0 +1,1 @@
+"""A monitor's SQLite file: its format, writing, reading and retention."""
