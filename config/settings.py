@@ -24,7 +24,7 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
-class Channels(Section):
+class ChannelSettings(Section):
     use: Names = ()
     include: Names = ()
     exclude: Names = ()
@@ -33,7 +33,7 @@ class Channels(Section):
     neighbors: Names = ()
 
 
-class Signal(Section):
+class SignalSettings(Section):
     low_hz: float = Field(1.0, ge=0.01, le=20)
     high_hz: float = 45.0
     mains_hz: Annotated[tuple[Annotated[float, Field(gt=1)], ...], Listed] = (50.0, 60.0)
@@ -52,19 +52,19 @@ class Signal(Section):
         return self
 
 
-class Quality(Section):
+class QualitySettings(Section):
     enabled: bool = True
     artifact_uv: float | None = Field(None, gt=0)
 
 
-class Windows(Section):
+class WindowSettings(Section):
     short_s: float = Field(2.0, ge=0.25, le=120)
     short_step_s: Step = 0.5
     long_s: float = Field(20.48, ge=1, le=120)
     long_step_s: Step = 2.0
 
 
-class Links(Section):
+class LinkSettings(Section):
     corrected: bool = True
     level: float = Field(0.02, ge=1e-9, le=0.5)
 
@@ -74,17 +74,17 @@ class Links(Section):
         return self.level if self.corrected else None
 
 
-class Method(Section):
+class EstimatorSettings(Section):
     step_s: Step | None = None
 
 
-class Ste(Method):
+class Ste(EstimatorSettings):
     dimension: int = Field(4, ge=2, le=7)
     delay: int = Field(3, ge=1, le=100)
     lags: Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)] = (1, 4, 7)
 
 
-class Gamma(Method):
+class Gamma(EstimatorSettings):
     dimension: int = Field(5, ge=2, le=7)
     delay: int = Field(3, ge=1, le=100)
     segment: int = Field(2048, ge=16)
@@ -92,19 +92,19 @@ class Gamma(Method):
     lags: Annotated[tuple[Annotated[int, Field(ge=0, le=200)], ...], Listed, Field(min_length=1)] = (0, 3, 6, 9)
 
 
-class Te(Method):
+class Te(EstimatorSettings):
     bins: int = Field(6, ge=2, le=32)
     target_history: int = Field(1, ge=1, le=3)
     source_history: int = Field(1, ge=1, le=3)
     lags: Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)] = (1, 3, 5, 8)
 
 
-class Infodyn(Method):
+class Infodyn(EstimatorSettings):
     order: int | None = Field(None, ge=1, le=20)
     lags: int = Field(10, ge=1, le=20)
 
 
-class Pmime(Method):
+class Pmime(EstimatorSettings):
     max_lag: int = Field(5, ge=1, le=20)
     horizon: int = Field(1, ge=1, le=20)
     neighbors: int = Field(8, ge=1, le=20)
@@ -112,11 +112,11 @@ class Pmime(Method):
     surrogates: int = Field(0, ge=0, le=1000)
 
 
-class Rcgci(Method):
+class Rcgci(EstimatorSettings):
     max_lag: int = Field(5, ge=1, le=20)
 
 
-class Change(Section):
+class ChangeSettings(Section):
     pre_s: float = Field(60.0, ge=2, le=3600)
     post_s: float = Field(10.0, ge=1, le=600)
     event_s: float = Field(10.0, ge=2, le=120)
@@ -140,33 +140,33 @@ class Rule(Section):
         return self
 
 
-class Alerts(Section):
+class AlertSettings(Section):
     enabled: bool = True
     sensitivity: float = Field(1.0, ge=0.25, le=4)
     rules: tuple[Rule, ...] = Field((), max_length=100)
 
 
-class Store(Section):
+class StoreSettings(Section):
     retention_days: float = Field(30.0, gt=0)
     resume_minutes: float = Field(10.0, ge=0, le=24 * 60)
 
 
 class Settings(Section):
     estimators: Annotated[Names, Field(min_length=1)] = ("ste", "gamma", "te", "infodyn", "pmime", "rcgci")
-    channels: Channels = Channels()
-    signal: Signal = Signal()
-    quality: Quality = Quality()
-    windows: Windows = Windows()
-    links: Links = Links()
+    channels: ChannelSettings = ChannelSettings()
+    signal: SignalSettings = SignalSettings()
+    quality: QualitySettings = QualitySettings()
+    windows: WindowSettings = WindowSettings()
+    links: LinkSettings = LinkSettings()
     ste: Ste = Ste()
     gamma: Gamma = Gamma()
     te: Te = Te()
     infodyn: Infodyn = Infodyn()
     pmime: Pmime = Pmime()
     rcgci: Rcgci = Rcgci()
-    change: Change = Change()
-    alerts: Alerts = Alerts()
-    store: Store = Store()
+    change: ChangeSettings = ChangeSettings()
+    alerts: AlertSettings = AlertSettings()
+    store: StoreSettings = StoreSettings()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

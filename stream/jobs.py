@@ -52,7 +52,7 @@ def check_estimators(settings: Settings) -> None:
             raise InputError(f"'{rule.estimator}' has no metric '{rule.metric}'. {suggestion(rule.metric, known)}")
 
 
-class Track:
+class EstimatorRunner:
     """Runs one estimator over a montage's windows. Call `run` from one thread at a time."""
 
     def __init__(self, estimator: str, settings: Settings, channels: tuple[str, ...]) -> None:
@@ -111,8 +111,8 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    track: Track
+    runner: EstimatorRunner
     window: Window
 
     def run(self) -> Result:
-        return self.track.run(self.window)
+        return self.runner.run(self.window)

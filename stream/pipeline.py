@@ -11,10 +11,10 @@ from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import AlertBook
 from ictanet.stream.changes.detector import SIGNAL_WINDOW_S
 from ictanet.stream.changes.events import Event
-from ictanet.stream.changes.finder import Finding, Watch
+from ictanet.stream.changes.finder import ChangeFinder, Finding
 from ictanet.stream.changes.slow import pair_categories
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
-from ictanet.stream.jobs import Job, Result, Track, check_estimators
+from ictanet.stream.jobs import EstimatorRunner, Job, Result, check_estimators
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
 from ictanet.stream.preprocessing.montage import Montage, choose_montage
 from ictanet.stream.preprocessing.spaces import Space, choose_space
@@ -29,7 +29,7 @@ class Setup:
 
     montage: Montage
     space: Space
-    tracks: tuple[Track, ...]
+    runners: tuple[EstimatorRunner, ...]
     source_rate_hz: float
     settings: Settings
 
@@ -45,8 +45,8 @@ class Setup:
         montage = choose_montage(layout, settings.channels)
         space = choose_space(montage, settings.signal)
         pair_categories(space.nodes, settings.channels)
-        tracks = tuple(Track(name, settings, space.nodes) for name in dict.fromkeys(settings.estimators))
-        return cls(montage, space, tracks, layout.rate_hz, settings)
+        runners = tuple(EstimatorRunner(name, settings, space.nodes) for name in dict.fromkeys(settings.estimators))
+        return cls(montage, space, runners, layout.rate_hz, settings)
 
 
 @dataclass(frozen=True)
@@ -76,8 +76,8 @@ class Pipeline:
         return self._stage.preprocessor.t if self._stage else self._first_t
 
     @property
-    def watch(self) -> Watch:
-        return self._current.watch
+    def finder(self) -> ChangeFinder:
+        return self._current.finder
 
     @property
     def _current(self) -> "_Stage":
@@ -98,7 +98,7 @@ class Pipeline:
                 self._marks += 1
                 name, onset = f"{self._run}-{item.kind}-{round(10 * item.t)}-{self._marks}", round(item.t, 6)
                 event = Event(name, item.kind, item.text[:MAX_TEXT], onset, round(onset + item.duration_s, 6))
-                return [*self.watch.events.note(event)]
+                return [*self.finder.events.note(event)]
         return [item]
 
     def complete(self, job: Job, result: Result | None) -> list[Output]:
@@ -111,17 +111,17 @@ class Pipeline:
 
     def close(self) -> list[Output]:
         """After the last job: end the network-change alerts, and complete the events."""
-        return [*self.watch.close(self.t)]
+        return [*self.finder.close(self.t)]
 
     def _change_layout(self, layout: Layout) -> list[Output]:
         setup, t = Setup.plan(layout, self._settings), self.t
         outputs = self.flush() if self._stage else []
-        if self._stage and self.watch.nodes == setup.space.nodes:
-            watch = self.watch
+        if self._stage and self.finder.nodes == setup.space.nodes:
+            finder = self.finder
         else:
             outputs += self.close() if self._stage else []
-            watch = Watch(setup.space.nodes, setup.tracks, self._settings, self.book)
-        self._stage = _Stage(setup, watch, t, self._patience_s)
+            finder = ChangeFinder(setup.space.nodes, setup.runners, self._settings, self.book)
+        self._stage = _Stage(setup, finder, t, self._patience_s)
         outputs.append(setup)
         if (high_hz := self._stage.preprocessor.high_hz) < self._settings.signal.high_hz:
             outputs.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))
@@ -131,8 +131,8 @@ class Pipeline:
 class _Stage:
     """The pipeline's state for one layout."""
 
-    def __init__(self, setup: Setup, watch: Watch, t: float, patience_s: float) -> None:
-        self._setup, self.watch, self._patience_s = setup, watch, patience_s
+    def __init__(self, setup: Setup, finder: ChangeFinder, t: float, patience_s: float) -> None:
+        self._setup, self.finder, self._patience_s = setup, finder, patience_s
         self._rate_hz = setup.settings.signal.rate_hz
         self._signal_window = round(SIGNAL_WINDOW_S * self._rate_hz)
         self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
@@ -143,9 +143,9 @@ class _Stage:
 
     def restart(self, t: float) -> None:
         self.preprocessor.restart(t)
-        longest = max(self._signal_window, *(track.length for track in self._setup.tracks))
+        longest = max(self._signal_window, *(runner.length for runner in self._setup.runners))
         self._windows = SlidingWindows(self._setup.space, self._rate_hz, longest)
-        self.watch.interrupt()
+        self.finder.interrupt()
 
     def take(self, made: list[Block | Notice]) -> list[Output]:
         outputs: list[Output] = []
@@ -153,8 +153,8 @@ class _Stage:
             outputs.append(block)
             if isinstance(block, Block):
                 self._windows.add(block)
-                for track in self._setup.tracks:
-                    jobs = [Job(track, window) for window in self._windows.completed(track.length, track.step)]
+                for runner in self._setup.runners:
+                    jobs = [Job(runner, window) for window in self._windows.completed(runner.length, runner.step)]
                     self._out |= dict.fromkeys(jobs)
                     outputs += jobs
                 self._unjudged.append((block.t, self._windows.latest(self._signal_window)))
@@ -162,16 +162,16 @@ class _Stage:
 
     def complete(self, job: Job, result: Result | None) -> list[Output]:
         self._out.pop(job, None)
-        findings = self.watch.add(result) if result and result.channels == self.watch.nodes else []
+        findings = self.finder.add(result) if result and result.channels == self.finder.nodes else []
         return [*([result] if result else []), *findings, *self._catch_up()]
 
     def _catch_up(self) -> list[Finding]:
         """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
         waiting = [job for job in self._out if job.window.t > self.preprocessor.t - self._patience_s]
-        deciding = self.watch.detector.deciding
-        blocked = min((job.window.t for job in waiting if job.track.estimator in deciding), default=math.inf)
+        deciding = self.finder.detector.deciding
+        blocked = min((job.window.t for job in waiting if job.runner.estimator in deciding), default=math.inf)
         findings: list[Finding] = []
         while self._unjudged and self._unjudged[0][0] < blocked:
             self._judged_t, window = self._unjudged.popleft()
-            findings += self.watch.judge(self._judged_t, window)
-        return [*findings, *self.watch.events.completed(min([self._judged_t, *(j.window.t - 1e-3 for j in waiting)]))]
+            findings += self.finder.judge(self._judged_t, window)
+        return [*findings, *self.finder.events.completed(min([self._judged_t, *(j.window.t - 1e-3 for j in waiting)]))]

@@ -18,8 +18,8 @@ def compiled_kernels():
     """Compiled once here, so that the monitors which tests start find them cached."""
     from tests.signals import setup_for
 
-    for track in setup_for(["C3", "C4"]).tracks:
-        track.warm_up()
+    for runner in setup_for(["C3", "C4"]).runners:
+        runner.warm_up()
 
 
 @pytest.fixture(autouse=True)

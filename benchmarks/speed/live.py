@@ -11,7 +11,7 @@ from benchmarks.common import DATA, Bench, contacts, people, table, timed
 from tests.services import Outlet
 
 
-def watch(channels: int, rate_hz: int, seconds: int, *flags: str) -> Iterator[list[object]]:
+def finder(channels: int, rate_hz: int, seconds: int, *flags: str) -> Iterator[list[object]]:
     """The delay runs from pushing a window's last sample to a subscriber having its metrics."""
     with Bench("ictanet/bed-1/#") as bench:
         x = people(channels, rate_hz)
@@ -41,7 +41,7 @@ def main() -> None:
         (128, 1000, 80, "--preset", "intracranial"),
     )
     columns = ("Channels", "Estimator", "Step at the end, s", "Skipped", "Median delay, s", "99% within, s")
-    table(columns, (row for case in cases for row in watch(*case)))
+    table(columns, (row for case in cases for row in finder(*case)))
     commands = (["demo"], ["replay", DATA / "siena" / "seizure-PN00-1.edf"], ["monitor"])
     rows = [
         [f"`{each[0]}`, to the first status", float(np.median([start_s(*each) for _ in range(5)]))] for each in commands

@@ -21,8 +21,8 @@ def times_real(channels: int, threads: int, **overrides: str) -> str:
     chunks = list(map(Chunk, np.split(people(channels, 500, FULL_S + seconds), FULL_S + seconds, axis=1)))
     pipeline = Pipeline(load_settings(overrides=overrides))
     setup, *_ = pipeline.push(layout(contacts(channels), 500))
-    for track in setup.tracks:
-        track.warm_up()
+    for runner in setup.runners:
+        runner.warm_up()
     for job in (output for chunk in chunks[:FULL_S] for output in pipeline.push(chunk) if isinstance(output, Job)):
         pipeline.complete(job, None)
     with cores(threads):

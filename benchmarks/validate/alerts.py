@@ -28,7 +28,7 @@ def run(items: Iterable[Item]) -> Run:
     judge = None
     for output in run_pipeline(pipeline, items):
         if judge is None:
-            detector = pipeline.watch.detector
+            detector = pipeline.finder.detector
             judge = detector.update
 
             def recording(

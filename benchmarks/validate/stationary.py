@@ -32,7 +32,7 @@ def main(hours: str = "24") -> None:
     for output in run_pipeline(pipeline, islice(Patient(7, episodes=False), 1 + round(3600 * float(hours)))):
         if isinstance(output, Alert):
             raised.add(output.id)
-        if isinstance(output, Block) and (deviation := pipeline.watch.detector.deviation):
+        if isinstance(output, Block) and (deviation := pipeline.finder.detector.deviation):
             highest = max(highest, deviation.network_score(Model()))
     print(
         f"\n{len(raised)} alerts in {pipeline.t / 3600:g} stationary hours; the highest score was {highest:.2f} of the"

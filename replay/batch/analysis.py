@@ -15,7 +15,7 @@ from ictanet.config.loading import load_settings
 from ictanet.config.settings import Settings
 from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.playback.playlist import Playlist
-from ictanet.replay.readers import Source, open_recording
+from ictanet.replay.readers import PathOrRaw, open_recording
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
@@ -66,7 +66,7 @@ class Analysis:
 
 
 def analyze(
-    recording: Source | Sequence[Source],
+    recording: PathOrRaw | Sequence[PathOrRaw],
     *,
     preset: str = "scalp",
     config: Path | str | None = None,
@@ -98,11 +98,11 @@ def analyze(
 
 
 def check_length(playlist: Playlist, setup: Setup) -> None:
-    track = min(setup.tracks, key=lambda track: track.window_s)
-    if (longest := playlist.longest_stretch_s) < track.window_s - 1e-9:
+    runner = min(setup.runners, key=lambda runner: runner.window_s)
+    if (longest := playlist.longest_stretch_s) < runner.window_s - 1e-9:
         raise InputError(
-            f"The signal is too short: {longest:g} s in a row, where {track.estimator} needs {track.window_s:g} s. "
-            f"Give more, or shorten windows.{'long' if track.long else 'short'}_s."
+            f"The signal is too short: {longest:g} s in a row, where {runner.estimator} needs {runner.window_s:g} s. "
+            f"Give more, or shorten windows.{'long' if runner.long else 'short'}_s."
         )
 
 
@@ -115,7 +115,7 @@ def run_analysis(
     analysis = Analysis(
         info["channels"], info["excluded"], playlist.duration_s, info, playlist.start_s, marks=playlist.marks
     )
-    series = {track.estimator: _Series(playlist.duration_s, networks=networks) for track in setup.tracks}
+    series = {runner.estimator: _Series(playlist.duration_s, networks=networks) for runner in setup.runners}
     alerts: dict[str, Alert] = {}
     faults = _Faults(analysis.bad_signal)
     for output in run_pipeline(pipeline := Pipeline(settings), playlist):
@@ -138,11 +138,11 @@ def run_analysis(
             case Event() if output.complete and (output.kind == "alert" or len(analysis.events) < KEPT_COMPARISONS):
                 analysis.events.append(output)
     analysis.alerts = list(alerts.values())
-    for track in setup.tracks:
-        series[track.estimator].put_into(analysis, track.estimator, track.window_s)
+    for runner in setup.runners:
+        series[runner.estimator].put_into(analysis, runner.estimator, runner.window_s)
     if not settings.alerts.enabled:
         analysis.notices.append("Network-change alerts are switched off.")
-    elif left_s := pipeline.watch.detector.ready_in_s:
+    elif left_s := pipeline.finder.detector.ready_in_s:
         analysis.notices.append(f"No alert was possible: the baseline needed {left_s:g} s more of good signal.")
     return analysis
 

@@ -23,10 +23,10 @@ def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
     def handle(outputs: list[Output]) -> Iterator[Output]:
         for output in outputs:
             if isinstance(output, Setup):
-                for track in output.tracks:
-                    track.warm_up()
+                for runner in output.runners:
+                    runner.warm_up()
             if isinstance(output, Job):
-                running.append((output, lanes[output.track.estimator].submit(output.run)))
+                running.append((output, lanes[output.runner.estimator].submit(output.run)))
             else:
                 yield output
 

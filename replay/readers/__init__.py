@@ -8,11 +8,11 @@ from ictanet.replay.readers.bids import with_sidecars
 from ictanet.replay.readers.edf import open_edf
 from ictanet.replay.readers.recording import Recording
 
-Source = Path | str | Any
+PathOrRaw = Path | str | Any
 """A path, or an mne Raw."""
 
 
-def open_recording(source: Source, stream: str | None = None) -> Recording:
+def open_recording(source: PathOrRaw, stream: str | None = None) -> Recording:
     """`stream` picks among the EEG streams of an XDF file."""
     if not isinstance(source, Path | str):
         if not hasattr(source, "n_times"):

@@ -41,7 +41,7 @@ class DdcgStudy:
 
 
 def study_ddcg(
-    recordings: m.Sources,
+    recordings: m.Recordings,
     *,
     permutations: int = 1_000_000,
     level: float = 0.05,
@@ -54,8 +54,8 @@ def study_ddcg(
     """Find the connections that differ between discharges and quiet time, direct them, and rank their sources."""
     subjects = m.open_subjects(recordings, events)
     marks = m.chosen_marks(subjects, label, required=False)
-    material = m.load_material(subjects, m.study_settings(settings, "amini"))
-    nodes, rate_hz, automatic = material.nodes, material.signals[0].rate_hz, not any(marks)
+    loaded = m.load_signals(subjects, m.study_settings(settings, "amini"))
+    nodes, rate_hz, automatic = loaded.nodes, loaded.signals[0].rate_hz, not any(marks)
     pairs = np.triu_indices(len(nodes), 1)
     if 1 - (1 - 1 / (max(permutations, 0) + 1)) ** len(pairs[0]) > level:
         raise InputError(
@@ -64,9 +64,9 @@ def study_ddcg(
         )
     spans = [
         detect_discharges(s) if automatic else [(e.t, e.t + e.duration_s) for e in own]
-        for s, own in zip(material.signals, marks, strict=True)
+        for s, own in zip(loaded.signals, marks, strict=True)
     ]
-    discharges, quiet = _intervals(material.signals, spans, automatic=automatic)
+    discharges, quiet = _intervals(loaded.signals, spans, automatic=automatic)
 
     levels = [
         j for j in range(12, 0, -1) if BAND_HZ[0] <= rate_hz / 2 ** (j + 1) < rate_hz / 2**j <= 1.001 * BAND_HZ[1]
@@ -75,7 +75,7 @@ def study_ddcg(
     for number, j in enumerate(levels):
         band, details = (
             f"{rate_hz / 2 ** (j + 1):.3g}–{rate_hz / 2**j:.3g} Hz",
-            [modwt_detail(s.x, j) for s in material.signals],
+            [modwt_detail(s.x, j) for s in loaded.signals],
         )
         lag = round(COUPLING_LAG_S * rate_hz)
         a, b = (
@@ -84,7 +84,7 @@ def study_ddcg(
         )
         adjusted = sidak_step_down(permutation_p_values(a, b, permutations))
         graphs[band], flow = np.zeros((len(nodes),) * 2), np.zeros((PARTS + 1, len(nodes)))
-        usable = [detail[:, s.usable] for detail, s in zip(details, material.signals, strict=True)]
+        usable = [detail[:, s.usable] for detail, s in zip(details, loaded.signals, strict=True)]
         for c in np.flatnonzero(adjusted <= level):
             ends = pairs[0][c], pairs[1][c]
             shift, reliability, bits = _direction(
@@ -127,11 +127,11 @@ def study_ddcg(
         "connections": m.Table(columns, connections),
     }
     m.write_tables(tables, out)
-    return DdcgStudy(tables, nodes, graphs, information, (len(discharges), len(quiet)), automatic, material.notes)
+    return DdcgStudy(tables, nodes, graphs, information, (len(discharges), len(quiet)), automatic, loaded.notes)
 
 
 def _intervals(
-    signals: Sequence[m.Signal], spans: Sequence[list[Interval]], *, automatic: bool
+    signals: Sequence[m.NodeSignals], spans: Sequence[list[Interval]], *, automatic: bool
 ) -> list[list[tuple[int, slice]]]:
     """Discharges and quiet intervals, each as a recording's number and samples."""
 

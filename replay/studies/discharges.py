@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d, uniform_filter1d
 
-from ictanet.replay.studies.subjects import Signal
+from ictanet.replay.studies.subjects import NodeSignals
 
 Interval = tuple[float, float]
 SHORTEST_S, LONGEST_S = 0.5, 2.0
@@ -13,7 +13,7 @@ CLEARANCE_S = 0.5
 SPREADS = 8.0
 
 
-def detect_discharges(signal: Signal) -> list[Interval]:
+def detect_discharges(signal: NodeSignals) -> list[Interval]:
     """Where any channel's line length over 100 ms is far above its own usual. A proposal, not a diagnosis."""
     sharp = np.zeros(signal.x.shape[1], bool)
     for row in signal.x:
@@ -34,7 +34,7 @@ def as_pieces(intervals: list[Interval]) -> list[Interval]:
     return pieces
 
 
-def quiet_intervals(signal: Signal, discharges: list[Interval], lengths: list[float]) -> list[Interval]:
+def quiet_intervals(signal: NodeSignals, discharges: list[Interval], lengths: list[float]) -> list[Interval]:
     """Clear of every discharge, and as long as those: a maximal correlation grows as its interval shrinks."""
     free = signal.usable.copy()
     for start, end in discharges:

@@ -15,7 +15,7 @@ from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
 from ictanet.replay.studies.subjects import (
     Events,
     Overrides,
-    Sources,
+    Recordings,
     Table,
     chosen_marks,
     open_subjects,
@@ -45,7 +45,7 @@ class EventStudy:
 
 
 def study_events(
-    recordings: Sources,
+    recordings: Recordings,
     *,
     events: Events = None,
     label: str | None = None,

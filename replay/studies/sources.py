@@ -56,7 +56,7 @@ class SourceStudy:
 
 
 def study_sources(
-    recordings: m.Sources,
+    recordings: m.Recordings,
     *,
     conditions: Sequence[str] = ("pre", "post"),
     share: float = 0.9,
@@ -79,13 +79,13 @@ def study_sources(
         raise InputError(
             "The study finds its own sources, from the recorded channels. Use --reference none or average."
         )
-    material = m.load_material(subjects, chosen)
+    loaded = m.load_signals(subjects, chosen)
     if chosen.signal.high_hz < 0.45 * chosen.signal.rate_hz:
-        material.notes.append(f"The band is empty above {chosen.signal.high_hz:g} Hz, which adds false links.")
-    trials = [_trials(subjects, material, condition, label) for condition in conditions]
+        loaded.notes.append(f"The band is empty above {chosen.signal.high_hz:g} Hz, which adds false links.")
+    trials = [_trials(subjects, loaded, condition, label) for condition in conditions]
     filters = common_spatial_patterns(trials[0], trials[1], share)
     progress(0.2)
-    unmixing = _unmix(filters, [*trials[0], *trials[1]], material.notes)
+    unmixing = _unmix(filters, [*trials[0], *trials[1]], loaded.notes)
     covariance = np.cov(np.hstack([*trials[0], *trials[1]]))
     unmixing, maps = _tidied(unmixing, covariance)
     progress(0.6)
@@ -94,35 +94,35 @@ def study_sources(
     for space, operator in (("scalp", np.eye(len(covariance))), ("sources", unmixing)):
         for condition, own in zip(conditions, trials, strict=True):
             dynamics[space, condition] = _dynamics(
-                [operator @ trial for trial in own], chosen.links.level, material.notes
+                [operator @ trial for trial in own], chosen.links.level, loaded.notes
             )
-    tables = _tables(dynamics, conditions, {"scalp": material.nodes, "sources": sources})
-    tables["maps"] = m.Table(("channel", *sources), m.matrix_table(material.nodes, maps).rows)
+    tables = _tables(dynamics, conditions, {"scalp": loaded.nodes, "sources": sources})
+    tables["maps"] = m.Table(("channel", *sources), m.matrix_table(loaded.nodes, maps).rows)
     m.write_tables(tables, out)
     if out is not None:
         # It must work on channels as recorded, and a filter of re-referenced ones need not sum to zero.
         averaged = np.allclose(trials[0][0].sum(axis=0), 0, atol=1e-6)
         with whole_file(Path(out) / "unmixing.json") as partial:
             recorded = unmixing - averaged * unmixing.mean(axis=1, keepdims=True)
-            partial.write_text(unmixing_text(material.nodes, sources, recorded), encoding="utf-8")
+            partial.write_text(unmixing_text(loaded.nodes, sources, recorded), encoding="utf-8")
     pair = conditions[0], conditions[1]
     return SourceStudy(
         tables,
-        material.nodes,
-        material.positions,
+        loaded.nodes,
+        loaded.positions,
         sources,
         pair,
         unmixing,
         maps,
         dynamics,
-        list(dict.fromkeys(material.notes)),
+        list(dict.fromkeys(loaded.notes)),
     )
 
 
-def _trials(subjects: Sequence[m.Subject], material: m.Material, condition: str, label: str | None) -> list[Signals]:
+def _trials(subjects: Sequence[m.Subject], loaded: m.StudySignals, condition: str, label: str | None) -> list[Signals]:
     by_label = condition not in AROUND_EVENTS or any(mark.text == condition for s in subjects for mark in s.marks)
     trials = []
-    for signal, marks in zip(material.signals, m.chosen_marks(subjects, condition if by_label else label), strict=True):
+    for signal, marks in zip(loaded.signals, m.chosen_marks(subjects, condition if by_label else label), strict=True):
         for mark in marks:
             if by_label or condition == "during":
                 count = int(mark.duration_s // TRIAL_S) or 1

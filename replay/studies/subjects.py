@@ -14,13 +14,13 @@ from ictanet.config.text import suggestion
 from ictanet.replay.events.loading import labelled, load_marks
 from ictanet.replay.files import write_table
 from ictanet.replay.playback.playlist import Playlist
-from ictanet.replay.readers import Source, open_recording
+from ictanet.replay.readers import PathOrRaw, open_recording
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Chunk, Gap, Mark, Notice
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
 
-Sources = Source | Sequence[Source]
+Recordings = PathOrRaw | Sequence[PathOrRaw]
 Events = Path | str | Sequence[Path | str] | None
 """An event table or a store for each recording; by default the recordings' own annotations."""
 Overrides = Mapping[str, Any] | Settings | None
@@ -60,7 +60,7 @@ class Subject:
     marks: list[Mark]
 
 
-def open_subjects(recordings: Sources, events: Events) -> list[Subject]:
+def open_subjects(recordings: Recordings, events: Events) -> list[Subject]:
     sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
     if not sources:
         raise InputError("The list of recordings is empty. Give at least one.")
@@ -94,7 +94,7 @@ def chosen_marks(subjects: Sequence[Subject], label: str | None, *, required: bo
 
 
 @dataclass(frozen=True)
-class Signal:
+class NodeSignals:
     """A recording's nodes on its own time axis. `usable` is false in gaps, and where any node's signal is bad."""
 
     x: Signals
@@ -108,10 +108,10 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Material:
+class StudySignals:
     nodes: tuple[str, ...]
     positions: dict[str, tuple[float, float]]
-    signals: list[Signal]
+    signals: list[NodeSignals]
     notes: list[str]
 
 
@@ -129,7 +129,7 @@ def _blocks(playlist: Playlist, setup: Setup, notes: list[str]) -> Iterator[Bloc
     yield from (each for each in preprocessor.flush() if isinstance(each, Block))
 
 
-def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
+def load_signals(subjects: Sequence[Subject], settings: Settings) -> StudySignals:
     """In memory. A channel that is often bad is left out; otherwise the time in which it is bad is."""
     setups, rate_hz, notes = [Setup.plan(s.playlist.layout, settings) for s in subjects], settings.signal.rate_hz, []
     montage, space = setups[0].montage, setups[0].space
@@ -155,7 +155,7 @@ def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
     signals = []
     for subject, own in zip(subjects, blocks, strict=True):
         length = round(subject.playlist.duration_s * rate_hz) + 1
-        signal = Signal(np.zeros((defined.sum(), length)), np.zeros(length, bool), rate_hz)
+        signal = NodeSignals(np.zeros((defined.sum(), length)), np.zeros(length, bool), rate_hz)
         while own:
             block = own.pop()
             place = slice(round(block.t * rate_hz) - block.samples.shape[1], round(block.t * rate_hz))
@@ -163,6 +163,6 @@ def load_material(subjects: Sequence[Subject], settings: Settings) -> Material:
         if (lost := (~signal.usable).sum() / rate_hz) > 0.5:
             notes.append(f"{subject.name}: {lost:.0f} s of gaps or bad signal are not used.")
         signals.append(signal)
-    return Material(
+    return StudySignals(
         tuple(np.array(space.nodes)[defined].tolist()), space.positions, signals, list(dict.fromkeys(notes))
     )

@@ -35,7 +35,7 @@ class ZoneStudy:
 
 
 def study_zone(
-    recordings: m.Sources,
+    recordings: m.Recordings,
     *,
     events: m.Events = None,
     label: str | None = None,
@@ -45,14 +45,14 @@ def study_zone(
 ) -> ZoneStudy:
     """NTE between all contacts during the events, or over the whole recording if it has none."""
     chosen, subjects = m.study_settings(settings, "kale"), m.open_subjects(recordings, events)
-    marks, material = m.chosen_marks(subjects, label, required=False), m.load_material(subjects, chosen)
+    marks, loaded = m.chosen_marks(subjects, label, required=False), m.load_signals(subjects, chosen)
     if not any(marks):
-        material.notes.append("There are no events, so the whole recording is used.")
+        loaded.notes.append("There are no events, so the whole recording is used.")
     spans = [
         [(mark.t, max(mark.duration_s, 1.0)) for mark in own] if any(marks) else [(0.0, subject.playlist.duration_s)]
         for subject, own in zip(subjects, marks, strict=True)
     ]
-    epochs, own, rate_hz = _epochs(material, spans), chosen.te, chosen.signal.rate_hz
+    epochs, own, rate_hz = _epochs(loaded, spans), chosen.te, chosen.signal.rate_hz
     lags = sorted({*own.lags, *np.linspace(1, MAX_LAG_S * rate_hz, 10).round().astype(int).tolist()})
     profiles, correlations = RunningMean(), RunningMean()
     for number, x in enumerate(epochs):
@@ -69,7 +69,7 @@ def study_zone(
         correlations.add(np.asarray(np.corrcoef(x)))
         progress((number + 1) / len(epochs))
 
-    nodes, profile, lags_ms = material.nodes, profiles.mean, 1000 * np.array(lags) / rate_hz
+    nodes, profile, lags_ms = loaded.nodes, profiles.mean, 1000 * np.array(lags) / rate_hz
     grid = np.nan_to_num(profile).max(axis=0)
     strong, drive = _strong(grid), _drive(grid)
     order = np.argsort(-drive)
@@ -93,23 +93,23 @@ def study_zone(
     }
     m.write_tables(tables, out)
     seconds = sum(x.shape[1] for x in epochs) / rate_hz
-    return ZoneStudy(tables, nodes, lags_ms, profile, strong, correlations.mean, seconds, material.notes)
+    return ZoneStudy(tables, nodes, lags_ms, profile, strong, correlations.mean, seconds, loaded.notes)
 
 
-def _epochs(material: m.Material, spans: Sequence[Sequence[tuple[float, float]]]) -> list[Signals]:
+def _epochs(loaded: m.StudySignals, spans: Sequence[Sequence[tuple[float, float]]]) -> list[Signals]:
     """The clean signal within the spans, joined and cut into epochs. A seam spoils only a few samples' lags."""
     pieces = []
-    for signal, own in zip(material.signals, spans, strict=True):
+    for signal, own in zip(loaded.signals, spans, strict=True):
         inside = np.zeros(len(signal.usable), bool)
         for start, length in own:
             inside[round(start * signal.rate_hz) : round((start + length) * signal.rate_hz)] = True
         pieces.append(signal.x[:, inside & signal.usable])
-    x, rate_hz = np.hstack(pieces), material.signals[0].rate_hz
+    x, rate_hz = np.hstack(pieces), loaded.signals[0].rate_hz
     if x.shape[1] < rate_hz:
         raise InputError("The events hold less than a second of good signal. Give longer ones.")
     epochs = np.array_split(x, max(round(x.shape[1] / rate_hz / EPOCH_S), 1), axis=1)
     if len(epochs) > MAX_EPOCHS:
-        material.notes.append(f"{MAX_EPOCHS} of {len(epochs)} epochs, evenly spread, are used.")
+        loaded.notes.append(f"{MAX_EPOCHS} of {len(epochs)} epochs, evenly spread, are used.")
     return [epochs[k] for k in np.unique(np.linspace(0, len(epochs) - 1, MAX_EPOCHS).round().astype(int))]
 
 

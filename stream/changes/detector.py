@@ -11,7 +11,7 @@ from ictanet.stream.changes.alerts import Alert, AlertBook, Evidence
 from ictanet.stream.changes.baseline import READY_S, Baseline
 from ictanet.stream.changes.scores import SIGNAL_MEASURES, Deviation, Model, signal_measures, without_gain
 from ictanet.stream.changes.statistics import RunningMean, known_median
-from ictanet.stream.jobs import Result, Track
+from ictanet.stream.jobs import EstimatorRunner, Result
 from ictanet.stream.preprocessing.blocks import BLOCK_S
 from ictanet.stream.windows import Window
 
@@ -65,11 +65,13 @@ class Series:
 
 
 class Detector:
-    def __init__(self, nodes: Sequence[str], tracks: Sequence[Track], settings: Settings, book: AlertBook) -> None:
+    def __init__(
+        self, nodes: Sequence[str], runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook
+    ) -> None:
         self._nodes, self._settings, self._book, self._model = nodes, settings, book, Model()
-        self.series = {track.estimator: Series(track.window_s, track.step_s) for track in tracks}
+        self.series = {runner.estimator: Series(runner.window_s, runner.step_s) for runner in runners}
         # The two steadiest estimators on the shortest window decide. The others would add delay and noise.
-        quick = [track.estimator for track in tracks if track.window_s == min(each.window_s for each in tracks)]
+        quick = [runner.estimator for runner in runners if runner.window_s == min(each.window_s for each in runners)]
         self.deciding = sorted(quick, key=lambda name: (*_STEADIEST, name).index(name))[:2]
         self.series[SIGNAL] = Series(SIGNAL_WINDOW_S, BLOCK_S)
         self.deviation: Deviation | None = None

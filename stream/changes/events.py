@@ -9,7 +9,7 @@ import numpy as np
 
 from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.statistics import RunningMean, TestedChange, apart, compare_and_test
-from ictanet.stream.jobs import Result, Track, metric_names
+from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 
 PERIODS = ("pre", "during", "post")
 CONTRASTS = (("pre", "during"), ("pre", "post"), ("during", "post"))
@@ -63,14 +63,14 @@ class _Tally:
                 self._weights[result.estimator, period].add(result.network.weights)
                 self._rows[result.estimator, period].append(np.r_[result.t, result.values])
 
-    def comparison(self, track: Track) -> Comparison:
-        name, metrics = track.estimator, metric_names(track.estimator)
+    def comparison(self, runner: EstimatorRunner) -> Comparison:
+        name, metrics = runner.estimator, metric_names(runner.estimator)
         rows = {period: np.reshape(self._rows[name, period], (-1, 1 + len(metrics))) for period in PERIODS}
         changes = {}
         for first, second in CONTRASTS:
             a, b = rows[first], rows[second]
             both = np.vstack([a, b])
-            chosen = np.array(apart(both[:, 0], track.window_s), int)
+            chosen = np.array(apart(both[:, 0], runner.window_s), int)
             a_apart, b_apart = both[chosen[chosen < len(a)]], both[chosen[chosen >= len(a)]]
             changes[f"{first}_{second}"] = {
                 metric: compare_and_test(a[:, k], b[:, k], a_apart[:, k], b_apart[:, k])
@@ -83,9 +83,9 @@ class _Tally:
 class EventLog:
     """Keeps the last results. Older ones are folded into the open events, so a long event needs no more memory."""
 
-    def __init__(self, nodes: tuple[str, ...], tracks: Sequence[Track], span_s: float) -> None:
-        self._nodes, self._tracks, self._span_s = nodes, tracks, span_s
-        self._tail_s = span_s + max(track.window_s for track in tracks)
+    def __init__(self, nodes: tuple[str, ...], runners: Sequence[EstimatorRunner], span_s: float) -> None:
+        self._nodes, self._runners, self._span_s = nodes, runners, span_s
+        self._tail_s = span_s + max(runner.window_s for runner in runners)
         self._results: deque[Result] = deque()
         self._open: dict[str, _Tally] = {}
 
@@ -109,6 +109,6 @@ class EventLog:
         for name, tally in list(self._open.items()):
             if (np.inf if tally.event.end is None else tally.event.end) + self._tail_s <= t:
                 self._open.pop(name).add(self._results, self._span_s)
-                comparison = {track.estimator: tally.comparison(track) for track in self._tracks}
+                comparison = {runner.estimator: tally.comparison(runner) for runner in self._runners}
                 done.append(replace(tally.event, complete=True, channels=self._nodes, comparison=comparison))
         return done

@@ -12,17 +12,17 @@ from ictanet.stream.changes.alerts import Alert, AlertBook
 from ictanet.stream.changes.detector import Detector
 from ictanet.stream.changes.events import Event, EventLog
 from ictanet.stream.changes.rolling import RollingChange
-from ictanet.stream.changes.rules import RuleWatch
+from ictanet.stream.changes.rules import RuleAlerts
 from ictanet.stream.changes.slow import SlowChange, SlowComparison, pair_categories
 from ictanet.stream.changes.statistics import Change
-from ictanet.stream.jobs import Result, Track, metric_names
+from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 from ictanet.stream.windows import Window
 
 USUAL_EVERY_S = 5.0
 
 
 @dataclass(frozen=True)
-class Changes:
+class MetricChanges:
     estimator: str
     t: float
     rolling: dict[str, Change]
@@ -30,7 +30,7 @@ class Changes:
 
 
 @dataclass(frozen=True)
-class Usual:
+class UsualNetwork:
     """An estimator's baseline."""
 
     estimator: str
@@ -41,20 +41,22 @@ class Usual:
     """Metric → two spreads below the centre, the centre, and two above."""
 
 
-Finding = Changes | Usual | Alert | Event
+Finding = MetricChanges | UsualNetwork | Alert | Event
 
 
-class Watch:
-    def __init__(self, nodes: tuple[str, ...], tracks: Sequence[Track], settings: Settings, book: AlertBook) -> None:
+class ChangeFinder:
+    def __init__(
+        self, nodes: tuple[str, ...], runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook
+    ) -> None:
         self.nodes, self._book = nodes, book
-        self.detector = Detector(nodes, tracks, settings, book)
-        self.events = EventLog(nodes, tracks, settings.change.event_s)
+        self.detector = Detector(nodes, runners, settings, book)
+        self.events = EventLog(nodes, runners, settings.change.event_s)
         categories = pair_categories(nodes, settings.channels)
-        self._rolling = {t.estimator: RollingChange(settings.change, len(metric_names(t.estimator))) for t in tracks}
+        self._rolling = {t.estimator: RollingChange(settings.change, len(metric_names(t.estimator))) for t in runners}
         self._slow = {
-            t.estimator: SlowComparison(categories, settings.change.slow_s, directed=t.method.directed) for t in tracks
+            t.estimator: SlowComparison(categories, settings.change.slow_s, directed=t.method.directed) for t in runners
         }
-        self._rules = [RuleWatch(number, rule, book) for number, rule in enumerate(settings.alerts.rules, start=1)]
+        self._rules = [RuleAlerts(number, rule, book) for number, rule in enumerate(settings.alerts.rules, start=1)]
         self._seizure_like: deque[tuple[float, float]] = deque(maxlen=1000)
         self._usual_at = dict.fromkeys(self._rolling, -np.inf)
 
@@ -63,7 +65,9 @@ class Watch:
         self.events.add(result)
         slow = self._slow[result.estimator]
         slow.update(result.t, result.network.weights, self._seizure_like)
-        changes = Changes(result.estimator, result.t, self._rolling[result.estimator].update(result), dict(slow.latest))
+        changes = MetricChanges(
+            result.estimator, result.t, self._rolling[result.estimator].update(result), dict(slow.latest)
+        )
         alerts = [alert for rule in self._rules for alert in rule.update(result)]
         return [changes, *self._usual(result), *self._with_events(alerts)]
 
@@ -97,14 +101,14 @@ class Watch:
         for name, slow in self._slow.items():
             slow.bins.extend(state[f"{name}/slow"])
 
-    def _usual(self, result: Result) -> list[Usual]:
+    def _usual(self, result: Result) -> list[UsualNetwork]:
         series = self.detector.series[result.estimator]
         if result.t - self._usual_at[result.estimator] < USUAL_EVERY_S or not series.baseline.centre.ndim:
             return []
         self._usual_at[result.estimator] = result.t
         centres, spreads = (part[-len(result.metrics) :] for part in (series.baseline.centre, series.baseline.spread))
         bands = {name: (c - 2 * s, c, c + 2 * s) for name, c, s in zip(result.metrics, centres, spreads, strict=True)}
-        return [Usual(result.estimator, result.t, self.nodes, series.usual_weights.mean, bands)]
+        return [UsualNetwork(result.estimator, result.t, self.nodes, series.usual_weights.mean, bands)]
 
     def _with_events(self, alerts: list[Alert]) -> list[Finding]:
         found: list[Finding] = [*alerts]

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ictanet.config import settings
+from ictanet.config.settings import ChangeSettings
 from ictanet.stream.changes.statistics import Change, compare
 from ictanet.stream.jobs import Result
 
 
 class RollingChange:
-    def __init__(self, periods: settings.Change, metrics: int) -> None:
+    def __init__(self, periods: ChangeSettings, metrics: int) -> None:
         self._periods = periods
         self._rows = np.empty((0, 1 + metrics))
 

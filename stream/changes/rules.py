@@ -5,7 +5,7 @@ from ictanet.stream.changes.alerts import Alert, AlertBook, Evidence
 from ictanet.stream.jobs import Result
 
 
-class RuleWatch:
+class RuleAlerts:
     """An alert ends once the rule has been false for as long as it had to be true."""
 
     def __init__(self, number: int, rule: Rule, book: AlertBook) -> None:

@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from ictanet.config.settings import Channels
+from ictanet.config.settings import ChannelSettings
 from ictanet.stream.arrays import Flags, Floats, Matrix
 from ictanet.stream.changes.statistics import Change, RunningMean, compare
 from ictanet.stream.preprocessing.labels import site
@@ -23,7 +23,7 @@ class SlowChange(Change):
     """The last 10 minutes under a Hamming window."""
 
 
-def pair_categories(nodes: Sequence[str], named: Channels) -> dict[str, Flags]:
+def pair_categories(nodes: Sequence[str], named: ChannelSettings) -> dict[str, Flags]:
     """Masks of pairs: focal, neighbour and other contacts, such as `f-n` from focal to neighbour. Or just `all`."""
     distinct = ~np.eye(len(nodes), dtype=bool)
     if not named.focal:

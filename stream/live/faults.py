@@ -22,7 +22,7 @@ class Fault:
     channels: tuple[str, ...] = ()
 
 
-class FaultWatch:
+class TechnicalAlerts:
     def __init__(self, book: AlertBook) -> None:
         self._book = book
         self._since: dict[str, tuple[bool, float, float]] = {}

@@ -74,7 +74,7 @@ class Lane:
     def _fit(self) -> None:
         if math.isinf(self._speed):
             return
-        step_s = self._waiting[0][1].track.step_s / self._speed
+        step_s = self._waiting[0][1].runner.step_s / self._speed
         needed = math.ceil(HEADROOM * self._cost_s / step_s)
         if len(self._waiting) > 1 and self.lag_s > max(PATIENCE_S, 2 * step_s * self.every):
             self.every = max(self.every, needed)

@@ -20,11 +20,11 @@ from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
 from ictanet.stream.inputs.source import Source
-from ictanet.stream.jobs import Track
+from ictanet.stream.jobs import EstimatorRunner
 from ictanet.stream.live.faults import Fault
 from ictanet.stream.live.publisher import Publisher
 from ictanet.stream.live.session import Session
-from ictanet.stream.live.stay import Beginning, begin_stay, new_stay
+from ictanet.stream.live.stay import StayStart, begin_stay, new_stay
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.store.history import answer
@@ -121,18 +121,18 @@ class Monitor:
         self._publish_status()
 
     async def _warm_up(self, setup: Setup) -> None:
-        def work(track: Track, done: Future[None]) -> None:
+        def work(runner: EstimatorRunner, done: Future[None]) -> None:
             try:
-                track.warm_up()
+                runner.warm_up()
                 done.set_result(None)
             except Exception as error:
                 done.set_exception(error)
 
-        for number, track in enumerate(setup.tracks, start=1):
-            self._detail = f"Preparing {track.estimator} ({number} of {len(setup.tracks)})"
+        for number, runner in enumerate(setup.runners, start=1):
+            self._detail = f"Preparing {runner.estimator} ({number} of {len(setup.runners)})"
             done: Future[None] = Future()
             done.set_running_or_notify_cancel()
-            threading.Thread(target=work, args=(track, done), daemon=True).start()  # Ctrl-C need not wait for it.
+            threading.Thread(target=work, args=(runner, done), daemon=True).start()  # Ctrl-C need not wait for it.
             waiting = asyncio.wrap_future(done)
             if not (await asyncio.wait([waiting], timeout=1.5))[0]:
                 log.info("%s. The first start compiles; later ones are quick.", self._detail)
@@ -186,7 +186,7 @@ class Monitor:
 
     async def _begin_another_stay(self, gap: Gap, layout: Layout) -> None:
         await self._end_stay()
-        beginning = Beginning(new_stay(self._bed, self._source, self._settings))
+        beginning = StayStart(new_stay(self._bed, self._source, self._settings))
         self._session = Session(beginning, self._source, self._settings, self._publisher, self._recorder)
         self._session.origin = -gap.until
         self._start_lanes()

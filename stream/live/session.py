@@ -12,10 +12,10 @@ from ictanet.stream.inputs.items import Notice
 from ictanet.stream.inputs.source import Source
 from ictanet.stream.inputs.timestamps import WRONG_RATE
 from ictanet.stream.jobs import Job, Result
-from ictanet.stream.live.faults import Fault, FaultWatch
+from ictanet.stream.live.faults import Fault, TechnicalAlerts
 from ictanet.stream.live.lanes import Lane
 from ictanet.stream.live.publisher import Publisher
-from ictanet.stream.live.stay import Beginning
+from ictanet.stream.live.stay import StayStart
 from ictanet.stream.mqtt.link import REPEAT_S
 from ictanet.stream.mqtt.messages import InfoMessage, State, StatusMessage
 from ictanet.stream.mqtt.payloads import Payloads
@@ -33,7 +33,7 @@ PATIENCE_S = 30.0
 
 class Session:
     def __init__(
-        self, beginning: Beginning, source: Source, settings: Settings, publisher: Publisher, recorder: Recorder
+        self, beginning: StayStart, source: Source, settings: Settings, publisher: Publisher, recorder: Recorder
     ) -> None:
         stay = self.stay = beginning.stay
         self._source, self._publisher, self._recorder = source, publisher, recorder
@@ -43,7 +43,7 @@ class Session:
         self.pipeline = Pipeline(settings, stay.run, beginning.t, PATIENCE_S * max(source.speed, 1))
         self.payloads = Payloads(stay.bed, stay.run, source, stay.restarts)
         self.lanes = {name: Lane(source.speed, self._finished) for name in dict.fromkeys(settings.estimators)}
-        self.faults = FaultWatch(self.pipeline.book)
+        self.faults = TechnicalAlerts(self.pipeline.book)
         self.notices: deque[str] = deque(maxlen=10)
         self.info: InfoMessage | None = None
         self._setup: Setup | None = None
@@ -53,7 +53,7 @@ class Session:
         recorder.begin(stay)
         self._inherit(beginning)
 
-    def _inherit(self, beginning: Beginning) -> None:
+    def _inherit(self, beginning: StayStart) -> None:
         for alert in beginning.alerts:
             if alert.run == self.stay.run:
                 self.pipeline.book.remember(alert)
@@ -75,7 +75,7 @@ class Session:
         for output in outputs:
             match output:
                 case Job():
-                    self.lanes[output.track.estimator].offer(output)
+                    self.lanes[output.runner.estimator].offer(output)
                 case Setup():
                     self._set_up(output)
                 case Break():
@@ -117,7 +117,7 @@ class Session:
         if setup.excluded:
             log.info("Left out: %s.", "; ".join(f"{label} ({why})" for label, why in setup.excluded.items()))
         if self._checkpoint and self._checkpoint[0] == setup.space.nodes:
-            self.pipeline.watch.restore(self._checkpoint[1])
+            self.pipeline.finder.restore(self._checkpoint[1])
         self._checkpoint = None
 
     def save(self, *, final: bool = False) -> None:
@@ -130,7 +130,7 @@ class Session:
         self._recorded_t = t
         if final or (t - self._checkpointed_t >= min(max(CHECKPOINT_S, t / 30), 300) and self._source.kind == "live"):
             self._checkpointed_t = t
-            self._recorder.checkpoint(self.pipeline.watch.nodes, self.pipeline.watch.state())
+            self._recorder.checkpoint(self.pipeline.finder.nodes, self.pipeline.finder.state())
 
     def own_faults(self) -> dict[str, Fault]:
         faults = {}
@@ -146,10 +146,10 @@ class Session:
         return faults
 
     def status(self, state: State, **fields: object) -> StatusMessage:
-        t, tracks = self.pipeline.t, self._setup.tracks if self._setup else ()
-        warmup = {track.estimator: track.window_s - (t - self._unbroken_since) for track in tracks}
+        t, runners = self.pipeline.t, self._setup.runners if self._setup else ()
+        warmup = {runner.estimator: runner.window_s - (t - self._unbroken_since) for runner in runners}
         if self._setup and self._setup.settings.alerts.enabled:
-            warmup["alerts"] = self.pipeline.watch.detector.ready_in_s
+            warmup["alerts"] = self.pipeline.finder.detector.ready_in_s
         return StatusMessage.model_validate(
             {
                 **self.payloads.envelope(t, "status"),
@@ -157,7 +157,7 @@ class Session:
                 "source": self._source.kind,
                 "lag": {name: round(lane.lag_s, 2) for name, lane in self.lanes.items()},
                 "skipped": {name: lane.skipped for name, lane in self.lanes.items()},
-                "step_s": {track.estimator: track.step_s * self.lanes[track.estimator].every for track in tracks},
+                "step_s": {runner.estimator: runner.step_s * self.lanes[runner.estimator].every for runner in runners},
                 "warmup_s": {name: round(left, 1) for name, left in warmup.items() if left > 0},
                 "bad_channels": self._bad,
                 "gaps": list(self._gaps),

@@ -14,7 +14,7 @@ from ictanet.stream.store.recorder import Recorder
 
 
 @dataclass(frozen=True)
-class Beginning:
+class StayStart:
     stay: Stay
     t: float = 0.0
     """The time of the first new sample."""
@@ -31,11 +31,11 @@ def new_stay(bed: str, source: Source, settings: Settings) -> Stay:
     )
 
 
-def begin_stay(recorder: Recorder, bed: str, source: Source, settings: Settings, *, fresh: bool) -> Beginning:
+def begin_stay(recorder: Recorder, bed: str, source: Source, settings: Settings, *, fresh: bool) -> StayStart:
     """Only the same live stream with the same settings resumes, and only within minutes."""
     stay, latest = new_stay(bed, source, settings), recorder.latest_stay(bed)
     if latest is None:
-        return Beginning(stay)
+        return StayStart(stay)
     last, reader = latest
     away_s, alerts = stay.started - last.updated, reader.alerts(latest=500)
     if (
@@ -44,6 +44,6 @@ def begin_stay(recorder: Recorder, bed: str, source: Source, settings: Settings,
         or last.identity != stay.identity
         or not 0 <= away_s < 60 * settings.store.resume_minutes
     ):
-        return Beginning(stay, alerts=alerts)
+        return StayStart(stay, alerts=alerts)
     t = max([last.t + away_s, *(alert.t + 0.1 for alert in alerts)])
-    return Beginning(replace(last, restarts=last.restarts + 1), round(t, 3), alerts, reader.checkpoint())
+    return StayStart(replace(last, restarts=last.restarts + 1), round(t, 3), alerts, reader.checkpoint())

@@ -12,7 +12,7 @@ import numpy as np
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
-from ictanet.stream.changes.finder import Changes, Usual
+from ictanet.stream.changes.finder import MetricChanges, UsualNetwork
 from ictanet.stream.inputs.source import Source
 from ictanet.stream.jobs import Result, metric_names
 from ictanet.stream.mqtt import messages as m
@@ -31,19 +31,19 @@ def describe(setup: Setup) -> dict[str, Any]:
     settings["signal"] |= {key: PurePath(settings["signal"][key]).name for key in ("space", "forward")}
     links, short_s = setup.settings.links, setup.settings.windows.short_s
     estimators = {
-        track.estimator: {
-            "title": track.method.title,
-            "explanation": track.method.explanation,
-            "directed": track.method.directed,
+        runner.estimator: {
+            "title": runner.method.title,
+            "explanation": runner.method.explanation,
+            "directed": runner.method.directed,
             "corrected": links.corrected,
             "level": links.test_level,
-            "window_s": track.window_s,
-            "step_s": track.step_s,
-            "metrics": list(metric_names(track.estimator)),
+            "window_s": runner.window_s,
+            "step_s": runner.step_s,
+            "metrics": list(metric_names(runner.estimator)),
             "note": f"Uses the long window: {short_s:g} s are too few samples for so many channels."
-            * (track.long and not track.method.long_window(setup.settings, 0)),
+            * (runner.long and not runner.method.long_window(setup.settings, 0)),
         }
-        for track in setup.tracks
+        for runner in setup.runners
     }
     return {
         "version": version("ictanet"),
@@ -93,7 +93,9 @@ class Payloads:
         }
         return m.EventMessage(**self.envelope(t, "event"), **vars(event) | {"comparison": comparison})
 
-    def live(self, output: Block | Result | Changes | Usual, setup: Setup) -> Iterator[tuple[str, m.Message]]:
+    def live(
+        self, output: Block | Result | MetricChanges | UsualNetwork, setup: Setup
+    ) -> Iterator[tuple[str, m.Message]]:
         """The messages that a later one makes up for, with their topics."""
 
         def on(topic: str, model: type[m.Message], **fields: Any) -> tuple[str, m.Message]:
@@ -120,7 +122,7 @@ class Payloads:
                 reason=network.reason,
                 **{key: rounded(matrix) for key, matrix in network.matrices.items()},
             )
-        elif isinstance(output, Changes):
+        elif isinstance(output, MetricChanges):
             yield on(f"change/{name}", m.ChangeMessage, changes=output.rolling, slow=output.slow)
         else:
             weights = rounded(output.weights)

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import signal
 
-from ictanet.config.settings import Signal
+from ictanet.config.settings import SignalSettings
 from ictanet.stream.arrays import Floats, Signals
 
 NOTCH_Q = 20.0
 
 
 class BandPass:
-    def __init__(self, settings: Signal, rate_hz: float) -> None:
+    def __init__(self, settings: SignalSettings, rate_hz: float) -> None:
         self.high_hz = min(settings.high_hz, rate_hz / 2)
         if self.high_hz < 0.49 * rate_hz:
             sections = [signal.butter(4, (settings.low_hz, self.high_hz), "bandpass", fs=rate_hz, output="sos")]

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ictanet.config.errors import InputError
-from ictanet.config.settings import Channels
+from ictanet.config.settings import ChannelSettings
 from ictanet.config.text import suggestion
 from ictanet.stream.inputs.items import Layout
 from ictanet.stream.preprocessing.labels import (
@@ -34,7 +34,7 @@ class Montage:
     bipolar: bool
 
 
-def choose_montage(layout: Layout, chosen: Channels) -> Montage:
+def choose_montage(layout: Layout, chosen: ChannelSettings) -> Montage:
     if not RATES_HZ[0] <= layout.rate_hz <= RATES_HZ[1]:
         raise InputError(
             f"There is no EEG at a usable rate: {layout.rate_hz:g} Hz is outside {RATES_HZ[0]} to {RATES_HZ[1]} Hz. "

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ictanet.config.errors import InputError
-from ictanet.config.settings import Signal
+from ictanet.config.settings import SignalSettings
 from ictanet.config.text import read_text
 from ictanet.stream.arrays import Flags, Floats, Signals
 from ictanet.stream.preprocessing.head_model import head_model, region_operator, rest_operator
@@ -34,7 +34,7 @@ class Space:
     unused: tuple[str, ...] = ()
 
 
-def choose_space(montage: Montage, settings: Signal) -> Space:
+def choose_space(montage: Montage, settings: SignalSettings) -> Space:
     names, reference = montage.names, settings.reference
     if settings.space not in ("sensor", "sloreta"):
         return _unmixed(names, Path(settings.space))
@@ -95,7 +95,7 @@ def _bipolar(montage: Montage) -> Space:
     return Space("bipolar", nodes, flat_positions(nodes) if montage.scalp else {}, project, unused)
 
 
-def _modelled(names: tuple[str, ...], positions: dict[str, tuple[float, float]], settings: Signal) -> Space:
+def _modelled(names: tuple[str, ...], positions: dict[str, tuple[float, float]], settings: SignalSettings) -> Space:
     model, sources = head_model(names, settings.forward), settings.space == "sloreta"
 
     @lru_cache(maxsize=16)

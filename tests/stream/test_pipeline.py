@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ictanet.config.errors import InputError
-from ictanet.stream.changes.finder import Changes
+from ictanet.stream.changes.finder import MetricChanges
 from ictanet.stream.inputs.items import Gap
 from ictanet.stream.mqtt.payloads import describe
 from ictanet.stream.pipeline import Break
@@ -73,7 +73,7 @@ def test_no_good_channel_gives_null_not_zero():
 def test_rolling_change_sets_the_last_seconds_against_those_before():
     x = noise(6, 8000)
     x[1:4, 6000:] += x[0, 5996:-4]
-    changes = outputs(x, Changes, signal__reference="none")
+    changes = outputs(x, MetricChanges, signal__reference="none")
     last = changes[-1].rolling["strength_mean"]
     assert changes[0].rolling["strength_mean"].pre is None
     assert (last.direction, last.auroc > 0.9, last.cohens_d > 2) == ("increase", True, True)

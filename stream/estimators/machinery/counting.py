@@ -192,7 +192,7 @@ def _cells(symbols: Integers, alphabet: int) -> Cells:
     return cells_of, alphabet, one_hot
 
 
-class Sources:
+class SourceSymbols:
     """Every channel's symbols, time-major, as cell numbers in one table."""
 
     def __init__(self, symbols: Integers, alphabet: int) -> None:
@@ -223,11 +223,11 @@ class Target:
         """H(next | past) in bits."""
         return self._uncertainty / self._per_bit
 
-    def transfer(self, sources: Sources, times: Integers) -> Floats:
+    def transfer(self, sources: SourceSymbols, times: Integers) -> Floats:
         """Bits from each source, (len(times), sources). Row r pairs transition i with the sources at times[r, i]."""
         return self._bits(sources, times.take(self._by_both, axis=1), times.take(self._by_past, axis=1))
 
-    def transfer_and_rotations(self, sources: Sources, offsets: Integers, rotations: int) -> Floats:
+    def transfer_and_rotations(self, sources: SourceSymbols, offsets: Integers, rotations: int) -> Floats:
         """(1 + rotations, offsets, sources): transition i paired with the sources at i + offset, then surrogates.
 
         A surrogate rotates the source among the samples that share the target's past. That keeps how the source
@@ -236,7 +236,7 @@ class Target:
         orders = _rotations(self._by_past, self._past_start, self._by_both, rotations)
         return np.stack([self._bits(sources, orders + k, self._by_past[None] + k) for k in offsets], axis=1)
 
-    def _bits(self, sources: Sources, by_both: Integers, by_past: Integers) -> Floats:
+    def _bits(self, sources: SourceSymbols, by_both: Integers, by_past: Integers) -> Floats:
         joint = _cell_sums(sources.cells, by_both, self._both_start, self._gains)
         joint -= _cell_sums(sources.cells, by_past, self._past_start, self._gains)
         return np.asarray((joint + self._uncertainty) / self._per_bit)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target
-from ictanet.stream.estimators.machinery.counting import Sources, Target
+from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_samples
 from ictanet.stream.estimators.machinery.ordinal import Overlap, check_embedding, ordinal_symbols
 from ictanet.stream.estimators.machinery.surrogates import best_lag_excess
@@ -46,7 +46,7 @@ class SymbolicTransfer:
         first = self._lags.max()
         require_samples(x, self._span + first + 1)
         symbols = self._symbols.of(x, start)
-        sources = Sources(symbols, self._alphabet)
+        sources = SourceSymbols(symbols, self._alphabet)
 
         def inflow(target: int) -> Floats:
             transitions = Target(symbols[target, first - 1 : -1], symbols[target, first:])

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target, kernel
-from ictanet.stream.estimators.machinery.counting import Sources, Target
+from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
 from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circular_shifts
 from ictanet.stream.estimators.network import Network
@@ -131,12 +131,12 @@ class BinnedTransfer:
         reason = "a channel's own past leaves nothing to explain" if np.isnan(weights).any() else None
         return Network(weights, links, matrices={"lag": lag}, reason=reason)
 
-    def _symbolised(self, x: Signals) -> tuple[Sources, Integers, Integers, Integers]:
+    def _symbolised(self, x: Signals) -> tuple[SourceSymbols, Integers, Integers, Integers]:
         """Source words, each target's past words and next bins, and where each lag's source words begin."""
         first = max(self.target_history, max(self.lags) + self.source_history - 1)
         require_samples(x, first + self.bins)
         binned = _bin(x, self.bins)
-        sources = Sources(self._words(binned, self.source_history), self.bins**self.source_history)
+        sources = SourceSymbols(self._words(binned, self.source_history), self.bins**self.source_history)
         pasts = self._words(binned, self.target_history)
         return sources, pasts[:, first - 1 : -1], binned[:, first:], first - np.array(self.lags)
 

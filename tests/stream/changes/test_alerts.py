@@ -5,7 +5,7 @@ from ictanet.replay import analyze
 from ictanet.replay.simulators.patient import CHANNELS
 from ictanet.stream.changes.alerts import Alert, AlertBook
 from ictanet.stream.changes.baseline import Baseline
-from ictanet.stream.changes.finder import Usual
+from ictanet.stream.changes.finder import UsualNetwork
 from ictanet.stream.inputs.items import Gap
 from tests.signals import noise, outputs, patient, with_seizure
 
@@ -28,7 +28,7 @@ def test_coupling_at_constant_amplitude_raises_one_alert_naming_the_driver(estim
 
 def test_the_alert_comes_within_fifteen_seconds_and_its_stretch_is_not_learnt():
     assert alerts(patient(75, episodes=True))
-    usual = outputs(patient(115, episodes=True), Usual, CHANNELS, 250)
+    usual = outputs(patient(115, episodes=True), UsualNetwork, CHANNELS, 250)
     assert usual[0].t < 45
     assert usual[-1].weights[CHANNELS.index("T3")].sum() < 0.2
 

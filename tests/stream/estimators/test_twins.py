@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ictanet.stream import estimators as e
-from ictanet.stream.estimators.machinery.counting import Sources, Target
+from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums
 from ictanet.stream.estimators.methods.infodyn import CorrectedDynamics
 from ictanet.stream.estimators.methods.pmime import Search, _Space
@@ -46,7 +46,7 @@ def test_ste_matches_its_twin_where_every_cell_is_filled():
 
 def test_rotation_moves_the_source_only_among_samples_with_the_same_past():
     past, following, source = np.random.default_rng(0).integers(0, 4, (3, 200)).astype(np.int32)
-    found = Target(past, following).transfer_and_rotations(Sources(source[None], 4), np.zeros(1, np.int64), 1)
+    found = Target(past, following).transfer_and_rotations(SourceSymbols(source[None], 4), np.zeros(1, np.int64), 1)
     rotated = source.copy()
     for value in range(4):
         rotated[past == value] = np.roll(source[past == value], -int((past == value).sum() / 2 + 0.5))
