@@ -1,11 +1,100 @@
-"""Trends as rows of: start, end, each metric's least value, each one's greatest, and each node's flow."""
+"""An estimator's results over time, as rows that can be merged without losing a peak."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ictanet.stream.arrays import Floats
+from ictanet.stream.arrays import Flags, Floats, Integers
+
+SUMMARY_S = 10.0
+"""Flows are averaged over this long before peaks are kept: a single window's peak is mostly noise."""
+_TIMES = 2
+
+
+@dataclass(frozen=True)
+class TrendRows:
+    """Only this class knows the columns of `table`, which is the form on `history` and in the store.
+
+    They are: start, end, each metric's least value, each one's greatest, and each node's flow.
+    """
+
+    table: Floats
+    metrics: int
+
+    @classmethod
+    def of_window(cls, t: float, values: ArrayLike, nodes: Mapping[str, ArrayLike], *, directed: bool) -> Self:
+        """One row. Where there is no direction, a node's flow is its strength."""
+        metrics = np.asarray(values, np.float64)
+        flows = np.asarray(nodes["net_flow" if directed else "in_strength"], np.float64)
+        return cls(np.concatenate([[t, t], metrics, metrics, flows])[None], len(metrics))
+
+    @classmethod
+    def of_table(cls, rows: ArrayLike, metrics: int, nodes: int) -> Self:
+        """There may be no rows. Raises ValueError if they do not have this many metrics and nodes."""
+        return cls(np.asarray(rows, np.float64).reshape(-1, _TIMES + 2 * metrics + nodes), metrics)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        return cls(np.vstack([part.table for part in parts]), parts[0].metrics)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: slice | Flags | Integers) -> "TrendRows":
+        return TrendRows(self.table[rows], self.metrics)
+
+    @property
+    def start(self) -> Floats:
+        return self.table[:, 0]
+
+    @property
+    def end(self) -> Floats:
+        return self.table[:, 1]
+
+    @property
+    def least(self) -> Floats:
+        """(rows, metrics)"""
+        return self.table[:, _TIMES : _TIMES + self.metrics]
+
+    @property
+    def greatest(self) -> Floats:
+        """(rows, metrics)"""
+        return self.table[:, _TIMES + self.metrics : _TIMES + 2 * self.metrics]
+
+    @property
+    def flows(self) -> Floats:
+        """(rows, nodes)"""
+        return self.table[:, _TIMES + 2 * self.metrics :]
+
+    def with_unknown_flows(self, nodes: int) -> "TrendRows":
+        """The same metrics for another number of nodes; with 0, the metrics alone."""
+        return self._from_parts(self.start, self.end, self.least, self.greatest, np.full((len(self), nodes), np.nan))
+
+    def merged(self, bucket_s: float, *, mean_flow: bool = False) -> "TrendRows":
+        """One row for each `bucket_s`. A node's flow is its most extreme, unless the mean is asked for."""
+        if not len(self):
+            return self
+        firsts = np.flatnonzero(np.diff(self.start // bucket_s, prepend=-np.inf))
+        if mean_flow:
+            known = np.add.reduceat(np.isfinite(self.flows), firsts, dtype=np.float64)
+            flows = np.add.reduceat(np.nan_to_num(self.flows), firsts) / np.where(known, known, np.nan)
+        else:
+            lowest = np.fmin.reduceat(self.flows, firsts)
+            highest = np.fmax.reduceat(self.flows, firsts)
+            flows = np.where(highest > -lowest, highest, lowest)
+        return self._from_parts(
+            start=np.fmin.reduceat(self.start, firsts),
+            end=np.fmax.reduceat(self.end, firsts),
+            least=np.fmin.reduceat(self.least, firsts),
+            greatest=np.fmax.reduceat(self.greatest, firsts),
+            flows=flows,
+        )
+
+    def _from_parts(self, start: Floats, end: Floats, least: Floats, greatest: Floats, flows: Floats) -> "TrendRows":
+        return TrendRows(np.column_stack([start, end, least, greatest, flows]), self.metrics)
 
 
 def trend_row(t: float, values: ArrayLike, nodes: Mapping[str, ArrayLike], *, directed: bool) -> Floats:
