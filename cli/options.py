@@ -28,14 +28,15 @@ class PipelineOptions:
     assignments: Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="One setting; repeatable.")] = (
         None
     )
-    estimators: Annotated[str | None, Option(metavar="A,B", help="Of ste, gamma, te, infodyn, pmime, rcgci.")] = None
+    estimators: Annotated[str | None, Option(metavar="A,B", help="Estimator ids; by default all.")] = None
     channels: Annotated[str | None, Option(metavar="A,B", help="Use exactly these channels; or @FILE.")] = None
     reference: Annotated[str | None, Option(metavar="NAME", help="average, none, bipolar or rest.")] = None
     space: Annotated[str | None, Option(metavar="NAME", help="sensor, sloreta, or a study's unmixing.json.")] = None
 
     def settings(self, preset: str = "scalp") -> "Settings":
-        from ictanet.config.loading import load_settings, parse_assignment, parse_names
+        from ictanet.config.loading import parse_assignment, parse_names
         from ictanet.stream.jobs import check_estimators
+        from ictanet.stream.settings import load_settings
 
         flags = {
             "estimators": None if self.estimators is None else parse_names(self.estimators.casefold()),

@@ -16,8 +16,8 @@ from ictanet.config.text import read_text, suggestion
 _PRESETS = files("ictanet.config") / "presets"
 
 
-def load_settings(
-    preset: str = "scalp", config: Path | str | None = None, overrides: Mapping[str, Any] | None = None
+def read_settings(
+    model: type[Settings], preset: str, config: Path | str | None, overrides: Mapping[str, Any] | None
 ) -> Settings:
     """`overrides` has dotted keys, such as `signal.high_hz`."""
     presets = sorted(entry.name.removesuffix(".toml") for entry in _PRESETS.iterdir())
@@ -34,9 +34,9 @@ def load_settings(
             value = {part.strip(): value}
         _merge(values, value)
     try:
-        return Settings.model_validate(values)
+        return model.model_validate(values)
     except ValidationError as error:
-        raise InputError(_explain(error)) from None
+        raise InputError(_explain(error, model)) from None
 
 
 def parse_assignment(assignment: str) -> tuple[str, Any]:
@@ -68,7 +68,7 @@ def _merge(values: dict[str, Any], changes: Mapping[str, Any]) -> None:
             values[key] = value
 
 
-def setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
+def setting_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
         if isinstance(field.default, BaseModel):
             yield from setting_keys(type(field.default), f"{prefix}{name}.")
@@ -76,17 +76,17 @@ def setting_keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterato
             yield prefix + name
 
 
-def _explain(error: ValidationError) -> str:
+def _explain(error: ValidationError, model: type[Settings]) -> str:
     problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
     key, value = ".".join(part for part in problem["loc"] if isinstance(part, str)), problem["input"]
     if problem["type"] == "extra_forbidden":
         if isinstance(value, dict) and value:
             key += f".{next(iter(value))}"
-        known = [*setting_keys(), *setting_keys(Rule, "alerts.rules.")]
+        known = [*setting_keys(model), *setting_keys(Rule, "alerts.rules.")]
         misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1]]
         return f"There is no setting '{key}'. {suggestion(key, misplaced or known)}"
     rule = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "model_type":
-        return f"'{key}' is a section, not a setting. {suggestion(key + '.', setting_keys())}"
+        return f"'{key}' is a section, not a setting. {suggestion(key + '.', setting_keys(model))}"
     shown = "" if isinstance(value, dict) else f" = {value!r}"
     return f"Setting {key}{shown} is not valid: {rule[0].lower()}{rule[1:]}.".replace("Setting  is", "A setting is")

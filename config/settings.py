@@ -1,6 +1,6 @@
-"""Every setting, with its default and its limits. docs/settings.md explains them."""
+"""The common settings, each with its default and its limits. docs/settings.md explains them."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -16,7 +16,9 @@ def _listed(value: Any) -> Any:
 
 Listed = BeforeValidator(_listed)
 Lag = Annotated[int, Field(ge=1, le=200)]
+Lags = Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)]
 Names = Annotated[tuple[str, ...], Listed]
+EstimatorIds = Annotated[Names, Field(min_length=1)]
 Step = Annotated[float, Field(ge=0.05, le=3600)]
 
 
@@ -75,45 +77,15 @@ class LinkSettings(Section):
 
 
 class EstimatorSettings(Section):
+    """An estimator's own section. Its file in stream/estimators/methods adds the keys."""
+
     step_s: Step | None = None
 
-
-class Ste(EstimatorSettings):
-    dimension: int = Field(4, ge=2, le=7)
-    delay: int = Field(3, ge=1, le=100)
-    lags: Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)] = (1, 4, 7)
+    def check_against(self, settings: "Settings") -> None:
+        """Raise ValueError if this section contradicts another."""
 
 
-class Gamma(EstimatorSettings):
-    dimension: int = Field(5, ge=2, le=7)
-    delay: int = Field(3, ge=1, le=100)
-    segment: int = Field(2048, ge=16)
-    stride: int = Field(5, ge=1)
-    lags: Annotated[tuple[Annotated[int, Field(ge=0, le=200)], ...], Listed, Field(min_length=1)] = (0, 3, 6, 9)
-
-
-class Te(EstimatorSettings):
-    bins: int = Field(6, ge=2, le=32)
-    target_history: int = Field(1, ge=1, le=3)
-    source_history: int = Field(1, ge=1, le=3)
-    lags: Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)] = (1, 3, 5, 8)
-
-
-class Infodyn(EstimatorSettings):
-    order: int | None = Field(None, ge=1, le=20)
-    lags: int = Field(10, ge=1, le=20)
-
-
-class Pmime(EstimatorSettings):
-    max_lag: int = Field(5, ge=1, le=20)
-    horizon: int = Field(1, ge=1, le=20)
-    neighbors: int = Field(8, ge=1, le=20)
-    threshold: float = Field(0.97, gt=0, le=1)
-    surrogates: int = Field(0, ge=0, le=1000)
-
-
-class Rcgci(EstimatorSettings):
-    max_lag: int = Field(5, ge=1, le=20)
+OwnSection = TypeVar("OwnSection", bound=EstimatorSettings)
 
 
 class ChangeSettings(Section):
@@ -152,27 +124,28 @@ class StoreSettings(Section):
 
 
 class Settings(Section):
-    estimators: Annotated[Names, Field(min_length=1)] = ("ste", "gamma", "te", "infodyn", "pmime", "rcgci")
+    """The common sections. stream/settings.py adds one for each estimator, and makes all of them the default."""
+
+    estimators: EstimatorIds
     channels: ChannelSettings = ChannelSettings()
     signal: SignalSettings = SignalSettings()
     quality: QualitySettings = QualitySettings()
     windows: WindowSettings = WindowSettings()
     links: LinkSettings = LinkSettings()
-    ste: Ste = Ste()
-    gamma: Gamma = Gamma()
-    te: Te = Te()
-    infodyn: Infodyn = Infodyn()
-    pmime: Pmime = Pmime()
-    rcgci: Rcgci = Rcgci()
     change: ChangeSettings = ChangeSettings()
     alerts: AlertSettings = AlertSettings()
     store: StoreSettings = StoreSettings()
+
+    def section(self, kind: type[OwnSection]) -> OwnSection:
+        """An estimator's own settings."""
+        return next(section for _, section in self if type(section) is kind)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         samples = max(self.windows.short_s, self.windows.long_s) * self.signal.rate_hz
         if samples > MAX_WINDOW_SAMPLES:
             raise ValueError(f"a window may hold {MAX_WINDOW_SAMPLES} samples, and this one would hold {samples:.0f}")
-        if 0 < self.pmime.surrogates < 1 / self.links.level - 1:
-            raise ValueError(f"{self.pmime.surrogates} pmime.surrogates cannot reach links.level {self.links.level:g}")
+        for _, section in self:
+            if isinstance(section, EstimatorSettings):
+                section.check_against(self)
         return self

@@ -61,7 +61,7 @@ class EstimatorRunner:
         windows, rate_hz = settings.windows, settings.signal.rate_hz
         self.long = long = self.method.long_window(settings, len(channels))
         window_s, step_s = (windows.long_s, windows.long_step_s) if long else (windows.short_s, windows.short_step_s)
-        own_step_s = getattr(getattr(settings, estimator, None), "step_s", None)
+        own_step_s = getattr(settings, estimator).step_s
         self.length, self.step = round(window_s * rate_hz), round((own_step_s or step_s) * rate_hz)
         self.window_s, self.step_s = self.length / rate_hz, self.step / rate_hz
         self._running: tuple[object, Estimator] | None = None

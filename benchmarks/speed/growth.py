@@ -5,8 +5,8 @@ import time
 import numpy as np
 
 from benchmarks.common import cores, people, table
-from ictanet.config.loading import load_settings
 from ictanet.stream.estimators.table import METHODS
+from ictanet.stream.settings import load_settings
 
 SETTINGS = load_settings()
 

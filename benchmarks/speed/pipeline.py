@@ -5,11 +5,11 @@ import time
 import numpy as np
 
 from benchmarks.common import contacts, cores, people, table
-from ictanet.config.loading import load_settings
 from ictanet.replay.batch.runner import run_pipeline
 from ictanet.stream.inputs.items import Chunk
 from ictanet.stream.jobs import Job, Result
 from ictanet.stream.pipeline import Pipeline
+from ictanet.stream.settings import load_settings
 from tests.signals import layout
 
 FULL_S = 20

@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from benchmarks.common import DATA, table
-from ictanet.config.loading import load_settings
 from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
@@ -15,6 +14,7 @@ from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.scores import Deviation, Model
 from ictanet.stream.inputs.items import Item
 from ictanet.stream.pipeline import Pipeline
+from ictanet.stream.settings import load_settings
 
 SPLICE_S = 60.0
 DECIDING = load_settings(overrides={"estimators": "rcgci,infodyn"})

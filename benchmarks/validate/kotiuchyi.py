@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import table
-from ictanet.config.loading import load_settings
 from ictanet.replay.simulators.kotiuchyi import mixed_sources, source_model, sources
 from ictanet.replay.simulators.simulation import write_simulation
 from ictanet.replay.studies import study_sources
 from ictanet.stream.estimators import information_dynamics
 from ictanet.stream.estimators.methods.infodyn import model_dynamics
+from ictanet.stream.settings import load_settings
 
 
 def largest_errors(samples: int, seed: int) -> list[float]:

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.common import DATA, table
-from ictanet.config.loading import load_settings
 from ictanet.replay import InputError
 from ictanet.replay.simulators.depth import depth_recording
 from ictanet.replay.simulators.simulation import write_simulation
 from ictanet.replay.studies import study_ddcg, study_events, study_zone
 from ictanet.replay.studies.subjects import Table
 from ictanet.stream.metrics import GRAPH_METRICS
+from ictanet.stream.settings import load_settings
 
 AS_RECORDED = {"signal.reference": "none"}
 ONSET_ZONE = ("ATT1", "ATT2", "AD1", "AD2", "AD3", "AD4", "PD1", "PD2", "PD3", "PD4")

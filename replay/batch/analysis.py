@@ -11,7 +11,6 @@ from typing import IO, Any
 import numpy as np
 
 from ictanet.config.errors import InputError
-from ictanet.config.loading import load_settings
 from ictanet.config.settings import Settings
 from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.playback.playlist import Playlist
@@ -27,6 +26,7 @@ from ictanet.stream.mqtt.payloads import describe
 from ictanet.stream.pipeline import Break, Pipeline, Setup
 from ictanet.stream.preprocessing.blocks import BLOCK_S, Block
 from ictanet.stream.preprocessing.quality import GOOD
+from ictanet.stream.settings import load_settings
 from ictanet.stream.trend import merge_rows, trend_row
 
 Progress = Callable[[float], None]

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ictanet.config.errors import InputError
-from ictanet.config.loading import load_settings
 from ictanet.config.settings import Settings
 from ictanet.config.text import suggestion
 from ictanet.replay.events.loading import labelled, load_marks
@@ -19,6 +18,7 @@ from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Chunk, Gap, Mark, Notice
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
+from ictanet.stream.settings import load_settings
 
 Recordings = PathOrRaw | Sequence[PathOrRaw]
 Events = Path | str | Sequence[Path | str] | None

@@ -13,6 +13,7 @@ from ictanet.replay.studies import subjects as m
 from ictanet.stream.arrays import Flags, Floats, Matrix, Signals
 from ictanet.stream.changes.statistics import RunningMean
 from ictanet.stream.estimators import transfer_entropy_profile
+from ictanet.stream.estimators.methods.te import TeSettings
 
 MAX_LAG_S = 0.05
 EPOCH_S = 10.0
@@ -52,7 +53,7 @@ def study_zone(
         [(mark.t, max(mark.duration_s, 1.0)) for mark in own] if any(marks) else [(0.0, subject.playlist.duration_s)]
         for subject, own in zip(subjects, marks, strict=True)
     ]
-    epochs, own, rate_hz = _epochs(loaded, spans), chosen.te, chosen.signal.rate_hz
+    epochs, own, rate_hz = _epochs(loaded, spans), chosen.section(TeSettings), chosen.signal.rate_hz
     lags = sorted({*own.lags, *np.linspace(1, MAX_LAG_S * rate_hz, 10).round().astype(int).tolist()})
     profiles, correlations = RunningMean(), RunningMean()
     for number, x in enumerate(epochs):

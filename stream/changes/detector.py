@@ -27,7 +27,6 @@ CALM_SCORE, CALM_S = 0.6, 15.0
 LONGEST_S = {"medium": 600.0, "high": 3600.0}
 """A change that lasts this long is the patient's new state: the alert ends and the baseline starts again."""
 FLOWS = ("out_strength", "in_strength")
-_STEADIEST = ("rcgci", "infodyn", "te", "pmime", "ste", "gamma")
 
 
 class Series:
@@ -71,8 +70,9 @@ class Detector:
         self._nodes, self._settings, self._book, self._model = nodes, settings, book, Model()
         self.series = {runner.estimator: Series(runner.window_s, runner.step_s) for runner in runners}
         # The two steadiest estimators on the shortest window decide. The others would add delay and noise.
-        quick = [runner.estimator for runner in runners if runner.window_s == min(each.window_s for each in runners)]
-        self.deciding = sorted(quick, key=lambda name: (*_STEADIEST, name).index(name))[:2]
+        quick = [runner for runner in runners if runner.window_s == min(each.window_s for each in runners)]
+        quick.sort(key=lambda runner: -runner.method.steadiness)
+        self.deciding = [runner.estimator for runner in quick[:2]]
         self.series[SIGNAL] = Series(SIGNAL_WINDOW_S, BLOCK_S)
         self.deviation: Deviation | None = None
         self._past: deque[tuple[float, float]] = deque(maxlen=8)

@@ -1,27 +1,46 @@
-"""The estimators that the pipeline can run. Topics, metrics, store and dashboard all follow this table."""
+"""The estimators that the pipeline can run. Settings, topics, alerts, store and dashboard all follow this table."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.estimators.methods import infodyn
-from ictanet.stream.estimators.methods.gamma import OrderParameter
-from ictanet.stream.estimators.methods.pmime import Search
-from ictanet.stream.estimators.methods.rcgci import RestrictedGranger
-from ictanet.stream.estimators.methods.ste import SymbolicTransfer
-from ictanet.stream.estimators.methods.te import BinnedTransfer
+from ictanet.stream.estimators.methods.gamma import GammaSettings, OrderParameter
+from ictanet.stream.estimators.methods.pmime import PmimeSettings, Search
+from ictanet.stream.estimators.methods.rcgci import RcgciSettings, RestrictedGranger
+from ictanet.stream.estimators.methods.ste import SteSettings, SymbolicTransfer
+from ictanet.stream.estimators.methods.te import BinnedTransfer, TeSettings
 from ictanet.stream.estimators.network import Estimator
+
+
+def _always(_settings: Settings, _channels: int) -> bool:
+    return True
+
+
+def _never(_settings: Settings, _channels: int) -> bool:
+    return False
 
 
 @dataclass(frozen=True)
 class Method:
+    """A row of the table."""
+
     title: str
     explanation: str
     build: Callable[[Settings, int], Estimator]
     """From the settings, and the samples between windows."""
-    long_window: Callable[[Settings, int], bool] = lambda _settings, _channels: False
+    settings: type[EstimatorSettings] = EstimatorSettings
+    """Its section of the settings, under its id."""
+    long_window: Callable[[Settings, int], bool] = _never
+    """From the settings, and the number of channels."""
     directed: bool = True
     node_measures: tuple[str, ...] = ()
+    steadiness: int = 0
+    """How little its flows scatter between windows, as a rank. The steadiest decide alerts and are shown first."""
+    shown_with: tuple[str, ...] = ()
+    """The estimators that are drawn side by side when this one is chosen, itself included."""
+    winning_direction: bool = False
+    """Its paper reads only the stronger direction of each pair."""
 
 
 METHODS = {
@@ -29,24 +48,35 @@ METHODS = {
         "Pattern flow (STE)",
         "How much the shape of one channel's wave foretells the shape of another's.",
         SymbolicTransfer.configured,
-        long_window=lambda _settings, _channels: True,
+        SteSettings,
+        steadiness=2,
+        shown_with=("ste", "gamma"),
+        winning_direction=True,
+        long_window=_always,
     ),
     "gamma": Method(
         "Coupling (γ̂)",
         "How closely two channels grow more and less regular together; it has no direction.",
         OrderParameter.configured,
-        long_window=lambda _settings, _channels: True,
+        GammaSettings,
+        steadiness=1,
+        shown_with=("ste", "gamma"),
+        long_window=_always,
         directed=False,
     ),
     "te": Method(
         "Amplitude flow (TE)",
         "How much one channel's level foretells another's, one pair at a time.",
         BinnedTransfer.configured,
+        TeSettings,
+        steadiness=4,
     ),
     "infodyn": Method(
         "Linear flow (VAR)",
         "How much one channel improves a linear forecast of another, beyond all the rest.",
         infodyn.configured,
+        infodyn.InfodynSettings,
+        steadiness=5,
         long_window=infodyn.needs_long_window,
         node_measures=("storage", "transfer"),
     ),
@@ -54,10 +84,14 @@ METHODS = {
         "Direct flow (PMIME)",
         "The few channels that best foretell each channel, linearly or not, once the others are known.",
         Search.configured,
+        PmimeSettings,
+        steadiness=3,
     ),
     "rcgci": Method(
         "Sparse linear flow (RCGCI)",
         "The few channels that a sparse linear forecast of each channel cannot do without.",
         RestrictedGranger.configured,
+        RcgciSettings,
+        steadiness=6,
     ),
 }

@@ -66,6 +66,9 @@ class EstimatorInfo(BaseModel):
     step_s: float = Field(gt=0)
     metrics: list[str]
     note: str = ""
+    steadiness: int = Field(0, description="A rank. The steadiest estimator is the one to show first.")
+    shown_with: list[str] = Field([], description="The estimators to draw side by side, itself included.")
+    winning_direction: bool = Field(False, description="Only the stronger direction of a pair is meant to be read.")
 
 
 class InfoMessage(Message):
@@ -120,7 +123,9 @@ class Graph(BaseModel):
 
 
 class NetworkMessage(Graph, Message):
-    """One window's network."""
+    """One window's network. Any further matrix of an estimator comes under its own name."""
+
+    model_config = ConfigDict(extra="allow")
 
     links: list[tuple[int, int]] = Field(description="The pairs that passed the test.")
     reason: str | None = Field(None, description="Why values are null, or what was done to keep them sound.")

@@ -39,6 +39,9 @@ def describe(setup: Setup) -> dict[str, Any]:
             "level": links.test_level,
             "window_s": runner.window_s,
             "step_s": runner.step_s,
+            "steadiness": runner.method.steadiness,
+            "shown_with": list(runner.method.shown_with),
+            "winning_direction": runner.method.winning_direction,
             "metrics": list(metric_names(runner.estimator)),
             "note": f"Uses the long window: {short_s:g} s are too few samples for so many channels."
             * (runner.long and not runner.method.long_window(setup.settings, 0)),

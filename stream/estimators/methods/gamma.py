@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from math import factorial
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Listed, Settings
 from ictanet.stream.arrays import Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import kernel
 from ictanet.stream.estimators.machinery.counting import count_gains
@@ -16,6 +18,14 @@ from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circ
 from ictanet.stream.estimators.network import Network
 
 SHIFTS = 16
+
+
+class GammaSettings(EstimatorSettings):
+    dimension: int = Field(5, ge=2, le=7)
+    delay: int = Field(3, ge=1, le=100)
+    segment: int = Field(2048, ge=16)
+    stride: int = Field(5, ge=1)
+    lags: Annotated[tuple[Annotated[int, Field(ge=0, le=200)], ...], Listed, Field(min_length=1)] = (0, 3, 6, 9)
 
 
 def order_parameter(x: ArrayLike, dimension: int = 5, delay: int = 3, segment: int = 2048, stride: int = 10) -> Matrix:
@@ -50,7 +60,7 @@ class OrderParameter:
 
     @classmethod
     def configured(cls, settings: Settings, _step: int) -> "OrderParameter":
-        own = settings.gamma
+        own = settings.section(GammaSettings)
         return cls(own.dimension, own.delay, own.segment, own.stride, own.lags, settings.links.test_level)
 
     def update(self, x: Signals, start: int = 0) -> Network:

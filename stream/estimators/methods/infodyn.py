@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 from scipy.special import fdtrc
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.arrays import Flags, Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import kernel
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_level, require_positive, require_samples
@@ -15,6 +16,11 @@ from ictanet.stream.estimators.machinery.var import Var, fit_products, highest_o
 from ictanet.stream.estimators.network import Network
 
 CORRECTED_ORDER = 4
+
+
+class InfodynSettings(EstimatorSettings):
+    order: int | None = Field(None, ge=1, le=20)
+    lags: int = Field(10, ge=1, le=20)
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,7 @@ def information_dynamics(
 
 
 def configured(settings: Settings, step: int) -> "PublishedDynamics | CorrectedDynamics":
-    own, links = settings.infodyn, settings.links
+    own, links = settings.section(InfodynSettings), settings.links
     if links.corrected:
         return CorrectedDynamics(own.order or CORRECTED_ORDER, lag_spacing(settings), links.level, step)
     return PublishedDynamics(own.order, own.lags, links.level, step)
@@ -62,7 +68,7 @@ def configured(settings: Settings, step: int) -> "PublishedDynamics | CorrectedD
 
 def needs_long_window(settings: Settings, channels: int) -> bool:
     """Whether the short window has fewer than two independent samples for each parameter."""
-    own = settings.infodyn
+    own = settings.section(InfodynSettings)
     lags = (own.order or CORRECTED_ORDER) if settings.links.corrected else max(own.lags, own.order or 1)
     return settings.windows.short_s * settings.signal.rate_hz < 2 * channels * lags * lag_spacing(settings)
 

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
+from pydantic import Field
 from scipy.special import digamma
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_level, require_positive, require_samples
@@ -22,6 +23,18 @@ from ictanet.stream.estimators.network import Network
 MAX_TERMS = 20
 SHIFTS = 32
 THEILER_S = 0.05
+
+
+class PmimeSettings(EstimatorSettings):
+    max_lag: int = Field(5, ge=1, le=20)
+    horizon: int = Field(1, ge=1, le=20)
+    neighbors: int = Field(8, ge=1, le=20)
+    threshold: float = Field(0.97, gt=0, le=1)
+    surrogates: int = Field(0, ge=0, le=1000)
+
+    def check_against(self, settings: Settings) -> None:
+        if 0 < self.surrogates < 1 / settings.links.level - 1:
+            raise ValueError(f"{self.surrogates} pmime.surrogates cannot reach links.level {settings.links.level:g}")
 
 
 def pmime(
@@ -73,7 +86,7 @@ class Search:
 
     @classmethod
     def configured(cls, settings: Settings, _step: int) -> "Search":
-        own, links = settings.pmime, settings.links
+        own, links = settings.section(PmimeSettings), settings.links
         theiler = round(THEILER_S * settings.signal.rate_hz) if links.corrected else 0
         search = cls(own.max_lag, own.horizon, own.neighbors, own.threshold, theiler, own.surrogates, links.level)
         return replace(search, spacing=lag_spacing(settings), corrected=links.corrected, narrow=links.corrected)

@@ -2,9 +2,10 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 from scipy.special import fdtrc
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target, kernel
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
@@ -12,6 +13,10 @@ from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums, 
 from ictanet.stream.estimators.network import Network
 
 SINGULAR = 1e-13
+
+
+class RcgciSettings(EstimatorSettings):
+    max_lag: int = Field(5, ge=1, le=20)
 
 
 def rcgci(x: ArrayLike, max_lag: int = 5) -> Matrix:
@@ -35,7 +40,7 @@ class RestrictedGranger:
 
     @classmethod
     def configured(cls, settings: Settings, step: int) -> "RestrictedGranger":
-        return cls(settings.rcgci.max_lag, lag_spacing(settings), settings.links.test_level, step)
+        return cls(settings.section(RcgciSettings).max_lag, lag_spacing(settings), settings.links.test_level, step)
 
     def update(self, x: Signals, start: int = 0) -> Network:
         channels, lags = len(x), self._max_lag

@@ -4,8 +4,9 @@ from math import factorial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Lags, Settings
 from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
@@ -15,6 +16,12 @@ from ictanet.stream.estimators.machinery.surrogates import best_lag_excess
 from ictanet.stream.estimators.network import Network
 
 ROTATIONS = 10
+
+
+class SteSettings(EstimatorSettings):
+    dimension: int = Field(4, ge=2, le=7)
+    delay: int = Field(3, ge=1, le=100)
+    lags: Lags = (1, 4, 7)
 
 
 def symbolic_transfer_entropy(x: ArrayLike, dimension: int = 5, delay: int = 3) -> Matrix:
@@ -39,7 +46,7 @@ class SymbolicTransfer:
 
     @classmethod
     def configured(cls, settings: Settings, _step: int) -> "SymbolicTransfer":
-        own = settings.ste
+        own = settings.section(SteSettings)
         return cls(own.dimension, own.delay, own.lags, settings.links.test_level)
 
     def update(self, x: Signals, start: int = 0) -> Network:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import Field
 
-from ictanet.config.settings import Settings
+from ictanet.config.settings import EstimatorSettings, Lags, Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target, kernel
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
@@ -16,6 +17,13 @@ from ictanet.stream.estimators.network import Network
 
 SURROGATES = 16
 MAX_STATES = 2**16
+
+
+class TeSettings(EstimatorSettings):
+    bins: int = Field(6, ge=2, le=32)
+    target_history: int = Field(1, ge=1, le=3)
+    source_history: int = Field(1, ge=1, le=3)
+    lags: Lags = (1, 3, 5, 8)
 
 
 def transfer_entropy(
@@ -93,7 +101,7 @@ class BinnedTransfer:
 
     @classmethod
     def configured(cls, settings: Settings, _step: int) -> "BinnedTransfer":
-        own = settings.te
+        own = settings.section(TeSettings)
         return cls(own.bins, own.target_history, own.source_history, own.lags, level=settings.links.test_level)
 
     def plain(self, x: Signals) -> Network:

@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from benchmarks.validate.strangers import judge, write_strangers
-from ictanet.config.loading import load_settings
 from ictanet.replay import analyze
 from ictanet.stream import estimators as e
 from ictanet.stream.estimators.table import METHODS
+from ictanet.stream.settings import load_settings
 from tests.signals import driven, settings_with
 
 
