@@ -15,6 +15,10 @@ from ictanet.config.errors import InputError
 from ictanet.config.text import read_text, suggestion
 
 PREFIX = "ICTANET_"
+"""Of every environment variable."""
+MQTT_PORT = 1883
+MQTTS_PORT = 8883
+"""The registered ports, without and with TLS."""
 
 
 class Credentials(BaseSettings):
@@ -34,14 +38,14 @@ def load_credentials(path: Path | None = None) -> Credentials:
     lines = dotenv_values(stream=io.StringIO(read_text(path)), interpolate=False) if path else {}
     known = [PREFIX + name.upper() for name in Credentials.model_fields]
     for name in lines:
-        if name.upper() not in known:  # A stray line may be a password, so only a likely name is repeated.
-            hint = (
-                f"'{name}'. {suggestion(name, known)}"
-                if name.upper().startswith(PREFIX)
-                else f"line. Use {PREFIX}…=VALUE."
-            )
-            raise InputError(f"{path} has an unknown {hint}")
-    return Credentials(**{name[len(PREFIX) :].lower(): value for name, value in lines.items() if value})  # type: ignore[arg-type]
+        if name.upper() in known:
+            continue
+        if name.upper().startswith(PREFIX):
+            raise InputError(f"{path} has an unknown '{name}'. {suggestion(name, known)}")
+        # A stray line may be a password, so it is not repeated.
+        raise InputError(f"{path} has an unknown line. Use {PREFIX}…=VALUE.")
+    given = {name[len(PREFIX) :].lower(): value for name, value in lines.items() if value}
+    return Credentials(**given)  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -54,7 +58,8 @@ class BrokerAddress:
 
     def __str__(self) -> str:
         host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
+        scheme = "mqtts" if self.tls else "mqtt"
+        return f"{scheme}://{host}:{self.port}"
 
 
 def parse_broker(url: str, credentials: Credentials) -> BrokerAddress:
@@ -67,7 +72,8 @@ def parse_broker(url: str, credentials: Credentials) -> BrokerAddress:
     except ValueError:
         raise InputError(f"'{url}' is not a broker's address. Write mqtt://HOST:PORT or mqtts://HOST:PORT.") from None
     tls = _tls(credentials) if parts.scheme == "mqtts" else None
-    port = parts.port or (8883 if tls else 1883)
+    default_port = MQTTS_PORT if tls else MQTT_PORT
+    port = parts.port or default_port
     return BrokerAddress(parts.hostname, port, tls, credentials.mqtt_username, credentials.mqtt_password)
 
 

@@ -14,6 +14,8 @@ from ictanet.config.settings import Rule, Settings
 from ictanet.config.text import read_text, suggestion
 
 _PRESETS = files("ictanet.config") / "presets"
+_AROUND_NAMES = " \"'“”‘’\u200b"  # noqa: RUF001
+"""Spaces and quotes that come along when a name is pasted."""
 
 
 def read_settings(
@@ -54,7 +56,8 @@ def parse_names(text: str) -> list[str]:
     """Names between commas, or `@FILE` with names between commas, semicolons, tabs or lines."""
     if text.startswith("@"):
         text = re.sub(r"(?m)^\s*#.*", "", read_text(Path(text[1:])))
-    names = [name for part in re.split(r"[,;\t\n]", text) if (name := part.strip(" \"'“”‘’\u200b"))]  # noqa: RUF001
+    parts = [part.strip(_AROUND_NAMES) for part in re.split(r"[,;\t\n]", text)]
+    names = [part for part in parts if part]
     if not names:
         raise InputError("The list of names is empty. Give names between commas, or leave the option out.")
     return names
@@ -77,16 +80,24 @@ def setting_keys(model: type[BaseModel], prefix: str = "") -> Iterator[str]:
 
 
 def _explain(error: ValidationError, model: type[Settings]) -> str:
-    problem = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
-    key, value = ".".join(part for part in problem["loc"] if isinstance(part, str)), problem["input"]
-    if problem["type"] == "extra_forbidden":
+    problems = error.errors()
+    unknown_keys = [found for found in problems if found["type"] == "extra_forbidden"]
+    problem = (unknown_keys or problems)[0]  # A misspelt key may be the cause of the others.
+    key = ".".join(part for part in problem["loc"] if isinstance(part, str))
+    value = problem["input"]
+    if unknown_keys:
         if isinstance(value, dict) and value:
             key += f".{next(iter(value))}"
         known = [*setting_keys(model), *setting_keys(Rule, "alerts.rules.")]
         misplaced = [name for name in known if name.split(".")[-1] == key.split(".")[-1]]
         return f"There is no setting '{key}'. {suggestion(key, misplaced or known)}"
-    rule = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "model_type":
         return f"'{key}' is a section, not a setting. {suggestion(key + '.', setting_keys(model))}"
-    shown = "" if isinstance(value, dict) else f" = {value!r}"
-    return f"Setting {key}{shown} is not valid: {rule[0].lower()}{rule[1:]}.".replace("Setting  is", "A setting is")
+    rule = problem["msg"].removeprefix("Value error, ")
+    if not isinstance(value, dict):
+        subject = f"Setting {key} = {value!r}"
+    elif key:
+        subject = f"Setting {key}"
+    else:
+        subject = "A setting"
+    return f"{subject} is not valid: {rule[0].lower()}{rule[1:]}."

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 MAX_WINDOW_SAMPLES = 32_000
+"""Keeps a window's counts within the 16 bits of the fast kernels."""
 
 
 def _listed(value: Any) -> Any:

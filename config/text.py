@@ -10,7 +10,12 @@ from ictanet.config.errors import InputError
 
 log = logging.getLogger(__name__)
 MAX_TEXT_BYTES = 16 * 2**20
-_MARKS = (
+"""Far more than any settings or list: a larger file was given by mistake."""
+MAX_CHOICES = 24
+"""More names than this would bury the message that lists them."""
+LETTERS_PER_STRAY_BYTE = 2
+"""Text is UTF-8 with stray bytes if more than so many non-ASCII letters decode for each byte that fails."""
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -27,17 +32,19 @@ def read_text(path: Path) -> str:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(data) > MAX_TEXT_BYTES:
         raise InputError(f"{path} is over {MAX_TEXT_BYTES // 2**20} MB. Check that it is the right file.")
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), None)
     if encoding is None and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
     text = data.decode(encoding, errors="replace") if encoding else decode(data)
     if "\0" in text:
         raise InputError(f"{path} is not a text file. Check that it is the right file.")
     if encoding is None and text != data.decode("utf-8", errors="ignore"):
-        odd = next(line for line in text.splitlines() if not line.isascii())
-        where = f"line {text.splitlines().index(odd) + 1}"  # Not its text, which may be a secret.
+        odd_line = next(number for number, line in enumerate(text.splitlines(), 1) if not line.isascii())
+        where = f"line {odd_line}"  # Not its text, which may be a secret.
         log.warning("%s is not valid UTF-8, so its letters are guessed. Check %s, or save it as UTF-8.", path, where)
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = text.lstrip("\ufeff").rstrip("\x1a")  # A byte order mark, and the end-of-file mark of DOS.
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\xa0", " ")
 
 
 def decode(data: bytes) -> str:
@@ -46,17 +53,23 @@ def decode(data: bytes) -> str:
         return data.decode("utf-8")
     except UnicodeDecodeError:
         mended = data.decode("utf-8", errors="replace")
-    if len(mended.replace("\ufffd", "").encode("ascii", "ignore")) < len(mended) - 3 * mended.count("\ufffd"):
-        return mended  # UTF-8 with a stray byte: far more letters decode than fail.
+    failed = mended.count("\ufffd")
+    decoded = len(mended) - len(mended.encode("ascii", "ignore")) - failed
+    if decoded > LETTERS_PER_STRAY_BYTE * failed:
+        return mended
     try:
         japanese = data.decode("cp932")
     except UnicodeDecodeError:
         japanese = ""
-    # An accented letter and its neighbour often form one valid kanji. Japanese has kana, or lead bytes that
-    # Latin text does not use.
-    if any(0x81 <= letter.encode("cp932")[0] <= 0x9F and letter.encode("cp932")[-1] > 0x7F for letter in japanese):
+    if any(_is_surely_japanese(letter) for letter in japanese):
         return japanese
     return data.decode("cp1252", errors="replace")
+
+
+def _is_surely_japanese(letter: str) -> bool:
+    """An accented letter and its neighbour often form one valid kanji, but not with these bytes, which kana have."""
+    code = letter.encode("cp932")
+    return 0x81 <= code[0] <= 0x9F and code[-1] > 0x7F
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -65,4 +78,7 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if nearest := get_close_matches(word.casefold(), by_folded, n=1):
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     names = list(by_folded.values())
-    return f"Choose from: {', '.join(names[:24])}{', …' * (len(names) > 24)}."
+    shown = names[:MAX_CHOICES]
+    if len(names) > MAX_CHOICES:
+        shown.append("…")
+    return f"Choose from: {', '.join(shown)}."
