@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ictanet.stream.arrays import Flags, Floats, Matrix
+from ictanet.stream.arrays import Flags, Floats, Integers, Matrix
 from ictanet.stream.estimators.machinery.compiled import kernel
 
 __all__ = ["network_metrics"]
@@ -24,28 +24,28 @@ def network_metrics(weights: ArrayLike, links: ArrayLike | None = None) -> dict[
     present = _present(matrix)
     if present.sum() < 2:
         return dict.fromkeys(GRAPH_METRICS)
-    linked = np.ascontiguousarray((matrix > 0 if links is None else np.asarray(links, bool))[present][:, present])
+    all_links = matrix > 0 if links is None else np.asarray(links, bool)
+    linked = np.ascontiguousarray(all_links[present][:, present])
     np.fill_diagonal(linked, False)
     degree = linked.sum(axis=0) + linked.sum(axis=1)
     strength = 2 * (np.nansum(matrix) - np.nansum(np.diag(matrix))) / len(linked)
-    values = (
-        degree.mean(),
-        degree.std(),
-        _path_length(linked),
-        _small_worldness(linked),
-        _assortativity(linked),
-        strength,
-    )
-    return {
-        name: float(value) if np.isfinite(value) else None for name, value in zip(GRAPH_METRICS, values, strict=True)
+    values = {
+        "degree_mean": degree.mean(),
+        "degree_sd": degree.std(),
+        "path_length": _path_length(linked),
+        "small_worldness": _small_worldness(linked),
+        "assortativity": _assortativity(linked),
+        "strength_mean": strength,
     }
+    return {name: float(values[name]) if np.isfinite(values[name]) else None for name in GRAPH_METRICS}
 
 
 def node_metrics(weights: Matrix) -> dict[str, Floats]:
     """In- and out-strength, and `net_flow`, out minus in: positive where a node drives."""
     flows = np.where(np.isnan(weights) | np.eye(len(weights), dtype=bool), 0.0, weights)
     undefined = np.where(_present(weights), 0.0, np.nan)
-    inflow, outflow = flows.sum(axis=0) + undefined, flows.sum(axis=1) + undefined
+    inflow = flows.sum(axis=0) + undefined
+    outflow = flows.sum(axis=1) + undefined
     return {"in_strength": inflow, "out_strength": outflow, "net_flow": outflow - inflow}
 
 
@@ -58,17 +58,22 @@ def _present(weights: Matrix) -> Flags:
 def _path_length(links: Flags) -> float:
     """The mean shortest path over the ordered pairs that have one."""
     nodes = len(links)
-    queue, steps = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
-    total = pairs = 0
+    queue = np.empty(nodes, np.int64)
+    steps = np.empty(nodes, np.int64)
+    total = 0
+    pairs = 0
     for source in range(nodes):
         steps[:] = -1
-        steps[source], queue[0], head, tail = 0, source, 0, 1
+        steps[source] = 0
+        queue[0] = source
+        head, tail = 0, 1
         while head < tail < nodes:
             node = queue[head]
             head += 1
             for other in range(nodes):
                 if links[node, other] and steps[other] < 0:
-                    steps[other], queue[tail] = steps[node] + 1, other
+                    steps[other] = steps[node] + 1
+                    queue[tail] = other
                     tail += 1
                     total += steps[other]
         pairs += tail - 1
@@ -78,18 +83,30 @@ def _path_length(links: Flags) -> float:
 def _small_worldness(links: Flags) -> float:
     """Clustering over path length, ignoring direction, each against a random graph of the same density."""
     either = links | links.T
-    adjacency, nodes = either.astype(np.float64), len(links)
+    adjacency = either.astype(np.float64)
+    nodes = len(links)
     degree = adjacency.sum(axis=0)
     if degree.mean() <= 1:
         return np.nan
-    clustering = (((adjacency @ adjacency) * adjacency).sum(axis=0) / np.maximum(degree * (degree - 1), 1)).mean()
-    random_clustering, random_length = degree.mean() / (nodes - 1), np.log(nodes) / np.log(degree.mean())
+    closed_pairs = ((adjacency @ adjacency) * adjacency).sum(axis=0)
+    neighbor_pairs = np.maximum(degree * (degree - 1), 1)
+    clustering = (closed_pairs / neighbor_pairs).mean()
+    random_clustering = degree.mean() / (nodes - 1)
+    random_length = np.log(nodes) / np.log(degree.mean())
     return float(clustering / random_clustering * random_length / _path_length(either))
 
 
 def _assortativity(links: Flags) -> float:
     """The correlation, over links, of the source's out-degree and the target's in-degree."""
     sources, targets = np.nonzero(links)
-    a, b, count = links.sum(axis=1)[sources], links.sum(axis=0)[targets], len(sources)
-    spread = float(count * (a @ a) - a.sum() ** 2) * float(count * (b @ b) - b.sum() ** 2)
-    return float((count * (a @ b) - a.sum() * b.sum()) / np.sqrt(spread)) if spread else np.nan
+    out_degree = links.sum(axis=1)[sources]
+    in_degree = links.sum(axis=0)[targets]
+
+    def scaled_covariance(a: Integers, b: Integers) -> float:
+        """Times the squared number of links, which keeps it a whole number."""
+        return float(len(sources) * (a @ b) - a.sum() * b.sum())
+
+    spread = scaled_covariance(out_degree, out_degree) * scaled_covariance(in_degree, in_degree)
+    if not spread:
+        return np.nan
+    return float(scaled_covariance(out_degree, in_degree) / np.sqrt(spread))
