@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.estimators.methods import infodyn
 from ictanet.stream.estimators.methods.gamma import GammaSettings, OrderParameter
-from ictanet.stream.estimators.methods.pmime import PmimeSettings, Search
+from ictanet.stream.estimators.methods.pmime import MixedEmbedding, PmimeSettings
 from ictanet.stream.estimators.methods.rcgci import RcgciSettings, RestrictedGranger
 from ictanet.stream.estimators.methods.ste import SteSettings, SymbolicTransfer
 from ictanet.stream.estimators.methods.te import BinnedTransfer, TeSettings
@@ -83,7 +83,7 @@ METHODS = {
     "pmime": Method(
         "Direct flow (PMIME)",
         "The few channels that best foretell each channel, linearly or not, once the others are known.",
-        Search.configured,
+        MixedEmbedding.configured,
         PmimeSettings,
         steadiness=3,
     ),

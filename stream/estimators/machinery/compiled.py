@@ -26,17 +26,21 @@ def thread_count() -> int:
     chosen = os.environ.get("ICTANET_THREADS", "")
     if chosen.isdecimal() and int(chosen) > 0:
         return int(chosen)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
-_own = threading.local()
+_this_thread = threading.local()
 
 
 def _pool(threads: int) -> ThreadPoolExecutor:
     """One for each calling thread, so that no estimator queues behind another. A forked child needs a new one."""
-    if getattr(_own, "key", None) != (threads, os.getpid()):
-        _own.key, _own.pool = (threads, os.getpid()), ThreadPoolExecutor(threads, thread_name_prefix="kernel")
-    return cast("ThreadPoolExecutor", _own.pool)
+    key = (threads, os.getpid())
+    if getattr(_this_thread, "key", None) != key:
+        _this_thread.key = key
+        _this_thread.pool = ThreadPoolExecutor(threads, thread_name_prefix="kernel")
+    return cast("ThreadPoolExecutor", _this_thread.pool)
 
 
 def each_target(work: Callable[[int], T], targets: Sequence[int]) -> list[T]:
@@ -45,4 +49,6 @@ def each_target(work: Callable[[int], T], targets: Sequence[int]) -> list[T]:
     A thread pool, because numba's own `parallel=True` can abort when two estimators call it at once.
     """
     threads = thread_count()
-    return list(map(work, targets) if min(threads, len(targets)) == 1 else _pool(threads).map(work, targets))
+    if min(threads, len(targets)) == 1:
+        return [work(target) for target in targets]
+    return list(_pool(threads).map(work, targets))

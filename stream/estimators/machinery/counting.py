@@ -5,16 +5,33 @@ N · I(next; source | past) = S(past, next, source) − S(past, source) − S(pa
 """
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ictanet.stream.arrays import Floats, Integers
 from ictanet.stream.estimators.machinery.compiled import kernel
-from ictanet.stream.estimators.machinery.simd import lane_count, load, minus, spread, store
+from ictanet.stream.estimators.machinery.simd import VECTOR_BYTES, lane_count, load, minus, spread, store
+from ictanet.stream.estimators.machinery.surrogates import FIRST_SHIFT, SHIFT_RANGE
 
 ONE_HOT_SYMBOLS = 16
-Cells = tuple[Integers, int, Integers]
-"""Each sample's cell for each source; the alphabet; and, if that is small, each sample as −1 in its cells."""
+"""Up to this alphabet, adding whole vectors of cells beats raising one count at a time."""
+ONE_HOT_SAMPLES = 2**15
+"""One-hot counts have 16 bits, so they need fewer samples than this."""
+ONE_HOT_LANES = VECTOR_BYTES // 2
+"""The 16-bit counts in a vector."""
+SUM_BITS = 61
+"""The size of the largest fixed-point sum, which leaves room to add several in an int64."""
+
+
+class Cells(NamedTuple):
+    """Every source's symbols as cell numbers in one table."""
+
+    cells_of: Integers
+    """(samples, sources)"""
+    alphabet: int
+    one_hot: Integers
+    """Each sample as −1 in its cells. Empty unless the alphabet is small."""
 
 
 @lru_cache(maxsize=16)
@@ -24,11 +41,13 @@ def count_gains(samples: int) -> tuple[Integers, float]:
     Integer sums neither drift nor depend on their order. Each logarithm is the sum of its prime factors',
     so entropies that are equal in theory are equal here.
     """
-    unit = 2.0 ** (61 - int((samples + 2) * np.log2(samples + 2)).bit_length())
+    largest_sum = int((samples + 2) * np.log2(samples + 2))
+    unit = 2.0 ** (SUM_BITS - largest_sum.bit_length())
     logs = np.zeros(samples + 1, np.int64)
     for prime in range(2, samples + 1):
         if logs[prime] == 0:
-            power, log = prime, round(np.log2(prime) * unit)
+            log = round(np.log2(prime) * unit)
+            power = prime
             while power <= samples:
                 logs[power::power] += log
                 power *= prime
@@ -41,8 +60,12 @@ def _cell_sums(sources: Cells, orders: Integers, group_start: Integers, gains: I
     cells_of, alphabet, one_hot = sources
     groups = 1
     for position in range(1, len(group_start)):
+        # Adding the flag avoids a branch that the processor could not predict.
         groups += group_start[position] != group_start[position - 1]
-    if groups * alphabet > len(group_start) * (2 if len(one_hot) else 1):
+    affordable_cells = len(group_start)
+    if len(one_hot):  # Counting by vectors is cheaper, so it pays for a larger table.
+        affordable_cells *= 2
+    if groups * alphabet > affordable_cells:
         return _sparse_cell_sums(cells_of, alphabet, orders, group_start, gains)
     return _dense_cell_sums(cells_of, alphabet, one_hot, orders, group_start, gains)
 
@@ -76,8 +99,10 @@ def _dense_cell_sums(
     cells_of: Integers, alphabet: int, one_hot: Integers, orders: Integers, group_start: Integers, gains: Integers
 ) -> Integers:
     """Where groups are large and symbols few: count first, and read the whole table once a group."""
-    sources, samples = cells_of.shape[1], orders.shape[1]
-    sums, whole = np.zeros((orders.shape[0], sources), np.int64), np.zeros(samples + 1, np.int64)
+    sources = cells_of.shape[1]
+    samples = orders.shape[1]
+    sums = np.zeros((orders.shape[0], sources), np.int64)
+    whole = np.zeros(samples + 1, np.int64)
     table = np.zeros(max(alphabet * sources, one_hot.shape[1]), np.int32)
     counts = np.zeros(one_hot.shape[1], np.int16)
     for count in range(samples):
@@ -131,9 +156,11 @@ def _stable_order(codes: Integers, order: Integers) -> Integers:
 def _groups(first: Integers, second: Integers, order: Integers, gains: Integers) -> tuple[Integers, int]:
     """Where each position's run of equal (first, second) begins, and S of those runs."""
     starts = np.empty(order.size, np.uint32)
-    start = total = 0
+    start = 0
+    total = 0
     for position in range(order.size):
-        here, head = order[position], order[start]
+        here = order[position]
+        head = order[start]
         if (first[here] != first[head]) | (second[here] != second[head]):
             start = position
         starts[position] = start
@@ -152,9 +179,11 @@ def _rotations(by_past: Integers, past_start: Integers, by_both: Integers, count
         while end:
             start = int(past_start[end - 1])
             size = end - start
-            shift = int(size * (0.1 + 0.8 * (copy + 0.5) / count) + 0.5) % size
+            share = FIRST_SHIFT + SHIFT_RANGE * (copy + 0.5) / count
+            shift = int(size * share + 0.5) % size
             for k in range(size):
-                partner[by_past[start + k]] = by_past[start + (k + shift if k + shift < size else k + shift - size)]
+                later = k + shift if k + shift < size else k + shift - size  # Wraps without a division.
+                partner[by_past[start + k]] = by_past[start + later]
             end = start
         for position in range(by_both.size):
             orders[copy + 1, position] = partner[by_both[position]]
@@ -164,11 +193,13 @@ def _rotations(by_past: Integers, past_start: Integers, by_both: Integers, count
 @kernel
 def _every_target(sources: Cells, offset: int, pasts: Integers, futures: Integers, gains: Integers) -> Integers:
     """What `Target` does for one pairing, in one call: on a short window, the calls cost more than the counting."""
-    sums = np.empty((sources[0].shape[1], len(pasts)), np.int64)
+    sums = np.empty((sources.cells_of.shape[1], len(pasts)), np.int64)
     time = np.arange(pasts.shape[1])
     for target in range(len(pasts)):
-        past, following = pasts[target], futures[target]
-        by_past, by_both = _stable_order(past, time), _stable_order(past, _stable_order(following, time))
+        past = pasts[target]
+        following = futures[target]
+        by_past = _stable_order(past, time)
+        by_both = _stable_order(past, _stable_order(following, time))
         past_start, past_sum = _groups(past, past, by_past, gains)
         both_start, both_sum = _groups(past, following, by_both, gains)
         with_next = _cell_sums(sources, (by_both + offset).reshape(1, -1), both_start, gains)
@@ -179,24 +210,30 @@ def _every_target(sources: Cells, offset: int, pasts: Integers, futures: Integer
 
 
 @kernel
-def _cells(symbols: Integers, alphabet: int) -> Cells:
+def _cell_tables(symbols: Integers, alphabet: int) -> tuple[Integers, Integers]:
+    """The `cells_of` and `one_hot` of `Cells`."""
     sources, samples = symbols.shape
-    few = alphabet <= ONE_HOT_SYMBOLS and samples < 2**15
+    few = alphabet <= ONE_HOT_SYMBOLS and samples < ONE_HOT_SAMPLES
     cells_of = np.empty((samples, sources), np.uint32)
-    one_hot = np.zeros((samples * few, (alphabet * sources + 31) // 32 * 32 * few), np.int16)
+    if few:
+        vectors = (alphabet * sources + ONE_HOT_LANES - 1) // ONE_HOT_LANES
+        one_hot = np.zeros((samples, vectors * ONE_HOT_LANES), np.int16)
+    else:
+        one_hot = np.zeros((0, 0), np.int16)
     for sample in range(samples):
         for source in range(sources):
             cells_of[sample, source] = symbols[source, sample] + alphabet * source
             if few:
                 one_hot[sample, cells_of[sample, source]] = -1
-    return cells_of, alphabet, one_hot
+    return cells_of, one_hot
 
 
 class SourceSymbols:
     """Every channel's symbols, time-major, as cell numbers in one table."""
 
     def __init__(self, symbols: Integers, alphabet: int) -> None:
-        self.cells = _cells(symbols, alphabet)
+        cells_of, one_hot = _cell_tables(symbols, alphabet)
+        self.cells = Cells(cells_of, alphabet, one_hot)
 
     def transfer(self, pasts: Integers, futures: Integers, offset: int) -> Floats:
         """Bits, (sources, targets). Transition i is paired with the sources at i + offset."""

@@ -11,6 +11,9 @@ from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.estimators.network import Network
 
 MAX_CHANNELS = 1024
+"""More rows than this are most likely samples: the array is transposed."""
+COPY_TOLERANCE = 1e-10
+"""A squared correlation this near to 1 differs from it by rounding alone."""
 
 
 class DegenerateSignalWarning(UserWarning):
@@ -49,9 +52,11 @@ def usable_channels(x: Signals, *, keep_copies: bool = False) -> tuple[Flags, st
         centred -= centred.mean(axis=1, keepdims=True)
         products = centred @ centred.T
         power = np.diag(products)
-        faults["a copy of another"] = np.tril(products**2 > (1 - 1e-10) * np.outer(power, power), -1).any(axis=1)
+        alike = products**2 > (1 - COPY_TOLERANCE) * np.outer(power, power)
+        faults["a copy of another"] = np.tril(alike, -1).any(axis=1)
     reasons = [f"channel {i} is {fault}" for fault, hit in faults.items() for i in np.flatnonzero(hit)]
-    return ~np.logical_or.reduce(list(faults.values())), "; ".join(reasons) or None
+    faulty = np.logical_or.reduce(list(faults.values()))
+    return ~faulty, "; ".join(reasons) or None
 
 
 def on_usable(x: ArrayLike, estimate: Callable[[Signals], Network], *, keep_copies: bool = False) -> Network:

@@ -1,6 +1,7 @@
 """Sums of products of lagged samples, from which both linear estimators work."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,12 +14,17 @@ NOISE_FLOOR = 0.1
 
 It enters as a ridge, which is such noise's expected effect without its randomness.
 """
+MIN_BLOCK_SAMPLES = 200
+MIN_BLOCKS = 4
+"""Adding a block's sums costs as much as computing some dozens of rows, so only many long blocks gain."""
 
 
 def lag_spacing(settings: Settings) -> int:
     """Samples between lags in corrected models: samples closer than the band's Nyquist interval only repeat it."""
+    if not settings.links.corrected:
+        return 1
     signal = settings.signal
-    return max(int(signal.rate_hz / (2 * signal.high_hz)), 1) if settings.links.corrected else 1
+    return max(int(signal.rate_hz / (2 * signal.high_hz)), 1)
 
 
 @kernel
@@ -32,7 +38,8 @@ def lagged_rows(x: Signals, first: int, stop: int, lags: int, spacing: int) -> F
     for lag in range(lags + 1):
         missing = min(max(lag * spacing - first, 0), stop - first)
         for channel in range(channels):
-            source, row = x[channel, first + missing - lag * spacing :], rows[lag * channels + channel, missing:]
+            source = x[channel, first + missing - lag * spacing :]
+            row = rows[lag * channels + channel, missing:]
             for i in range(row.size):
                 row[i] = source[i]
     return rows
@@ -48,31 +55,46 @@ class Products:
     standard: Signals
 
 
+class _BlockSums(NamedTuple):
+    """Of a stretch of lagged rows: the sums of their products, and of the rows themselves."""
+
+    gram: Floats
+    totals: Floats
+
+
 class LaggedSums:
     """Keeps the sums of whole blocks of `block` samples. A window adds its blocks afresh, so nothing drifts."""
 
     def __init__(self, lags: int, spacing: int = 1, block: int = 0) -> None:
-        self._lags, self._spacing, self._block = lags, spacing, block
-        self._kept: dict[int, tuple[Floats, Floats]] = {}
+        self._lags = lags
+        self._spacing = spacing
+        self._block = block
+        self._kept: dict[int, _BlockSums] = {}
 
     def of(self, x: Signals, start: int) -> Products:
-        first, samples = self._lags * self._spacing, x.shape[1]
-        mean, spread = x.mean(axis=1), x.std(axis=1)
+        first = self._lags * self._spacing
+        samples = x.shape[1]
+        rows = samples - first
+        mean = x.mean(axis=1)
+        spread = x.std(axis=1)
         standard = (x - mean[:, None]) / spread[:, None]
-        # Adding a block's sums costs as much as computing some dozens of rows, so only long windows gain.
-        if not self._block or self._block < 200 or samples < 4 * self._block:
-            return Products(self._sums(standard, first, samples)[0], samples - first, standard)
+        if self._block < MIN_BLOCK_SAMPLES or samples < MIN_BLOCKS * self._block:
+            return Products(self._sums(standard, first, samples).gram, rows, standard)
 
         ends = range(samples, first + self._block - 1, -self._block)
         self._kept = {start + end: self._kept.get(start + end) or self._sums(x, end - self._block, end) for end in ends}
         gram, totals = self._sums(x, first, ends[-1] - self._block)
-        for block_gram, block_totals in self._kept.values():
-            gram += block_gram
-            totals += block_totals
-        means, spreads = np.tile(mean, self._lags + 1), np.tile(spread, self._lags + 1)
-        cross = np.outer(totals - 0.5 * (samples - first) * means, means)
-        return Products((gram - cross - cross.T) / np.outer(spreads, spreads), samples - first, standard)
+        for block in self._kept.values():
+            gram += block.gram
+            totals += block.totals
 
-    def _sums(self, x: Signals, first: int, stop: int) -> tuple[Floats, Floats]:
+        # Blocks are summed raw, because each window has its own mean and spread.
+        means = np.tile(mean, self._lags + 1)
+        spreads = np.tile(spread, self._lags + 1)
+        cross = np.outer(totals - 0.5 * rows * means, means)
+        demeaned = gram - cross - cross.T
+        return Products(demeaned / np.outer(spreads, spreads), rows, standard)
+
+    def _sums(self, x: Signals, first: int, stop: int) -> _BlockSums:
         rows = lagged_rows(x, first, stop, self._lags, self._spacing)
-        return rows @ rows.T, rows.sum(axis=1)
+        return _BlockSums(rows @ rows.T, rows.sum(axis=1))

@@ -8,11 +8,14 @@ from ictanet.stream.arrays import Integers, Signals
 from ictanet.stream.estimators.machinery.compiled import kernel
 from ictanet.stream.estimators.machinery.degenerate import require_positive
 
+MAX_DIMENSION = 7
+"""Its 5040 patterns are already more than a window can fill."""
+
 
 def check_embedding(dimension: int, delay: int) -> None:
     require_positive(dimension=dimension, delay=delay)
-    if not 2 <= dimension <= 7:
-        raise ValueError(f"dimension must be 2 to 7, got {dimension}.")
+    if not 2 <= dimension <= MAX_DIMENSION:
+        raise ValueError(f"dimension must be 2 to {MAX_DIMENSION}, got {dimension}.")
 
 
 @kernel
@@ -28,7 +31,7 @@ def ordinal_symbols(x: Signals, dimension: int, delay: int) -> Integers:
             for second in range(first + 1, dimension):
                 later = x[channel, second * delay :]
                 for i in range(count):
-                    codes[i] += np.int32(later[i] < earlier[i])
+                    codes[i] += np.int32(later[i] < earlier[i])  # Without a branch, the loop is vectorised.
     return symbols
 
 
@@ -36,7 +39,9 @@ class Overlap:
     """Values that each depend on `span` samples, one every `stride`. Only those new to a window are computed."""
 
     def __init__(self, compute: Callable[[Signals], Integers], span: int, stride: int = 1) -> None:
-        self._compute, self._span, self._stride = compute, span, stride
+        self._compute = compute
+        self._span = span
+        self._stride = stride
         self._values: Integers = np.empty((0, 0), np.int64)
         self._start = 0
 

@@ -155,7 +155,8 @@ def keep_smallest(_typing: Any, smallest: Any, vector: Any) -> Any:
     """Insert a vector into an ascending tuple, lane by lane, and drop the largest."""
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kept, carried = [], args[1]
+        kept = []
+        carried = args[1]
         for held in cgutils.unpack_tuple(builder, args[0]):
             kept.append(_pick(builder, "<", held, carried))
             carried = _pick(builder, ">", held, carried)

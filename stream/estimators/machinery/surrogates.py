@@ -5,10 +5,17 @@ from scipy.special import stdtrit
 
 from ictanet.stream.arrays import Flags, Floats, Integers
 
+FIRST_SHIFT = 0.1
+LAST_SHIFT = 0.9
+"""As shares of the samples. A shift nearer to either end leaves a surrogate too like the signal."""
+SHIFT_RANGE = LAST_SHIFT - FIRST_SHIFT
+ROUNDING_MARGIN = 1e-9
+"""Keeps rounding from passing a value that equals all its surrogates."""
+
 
 def circular_shifts(samples: int, count: int) -> Integers:
     """Shifts spread over the middle of a window. They are fixed, so that a window's result depends on it alone."""
-    return np.linspace(0.1 * samples, 0.9 * samples, count).astype(np.int64)
+    return np.linspace(FIRST_SHIFT * samples, LAST_SHIFT * samples, count).astype(np.int64)
 
 
 def exceeds(observed: Floats, surrogates: Floats, level: float) -> Flags:
@@ -16,7 +23,9 @@ def exceeds(observed: Floats, surrogates: Floats, level: float) -> Flags:
     count = len(surrogates)
     mean = surrogates.sum(axis=0) / count
     variance = ((surrogates - mean) ** 2).sum(axis=0) / (count - 1)
-    return np.asarray(observed > mean + stdtrit(count - 1, 1 - level) * np.sqrt(variance * (1 + 1 / count)) + 1e-9)
+    quantile = stdtrit(count - 1, 1 - level)
+    prediction_sd = np.sqrt(variance * (1 + 1 / count))
+    return np.asarray(observed > mean + quantile * prediction_sd + ROUNDING_MARGIN)
 
 
 def best_lag_excess(values: Floats, level: float) -> tuple[Floats, Flags]:
@@ -25,6 +34,9 @@ def best_lag_excess(values: Floats, level: float) -> tuple[Floats, Flags]:
     The best of several lags is high by chance too, so surrogates get the same choice. Each lag is tested
     at the Bonferroni share of `level`.
     """
-    best = (values - values[1:].mean(axis=0)).max(axis=1)
-    passed = exceeds(values[0], values[1:], level / values.shape[1])
-    return best[0] - best[1:].mean(axis=0), np.asarray(passed.any(axis=0))
+    observed, surrogates = values[0], values[1:]
+    lags = values.shape[1]
+    best = (values - surrogates.mean(axis=0)).max(axis=1)
+    excess = best[0] - best[1:].mean(axis=0)
+    passed = exceeds(observed, surrogates, level / lags)
+    return excess, np.asarray(passed.any(axis=0))

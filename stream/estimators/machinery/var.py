@@ -11,7 +11,16 @@ from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.lagged import LaggedSums, Products, lagged_rows
 
 LARGEST_POLE = 0.999
-SINGULAR = 1e-11
+"""Where an unstable model's largest pole is put: stable, and changed as little as may be."""
+LOST_RANK_VARIANCE = 1e-11
+"""A standardised term with less variance of its own is a mix of the others, but for rounding."""
+MAX_DOUBLINGS = 22
+"""They span four million samples, by which any stable model of use has forgotten its past."""
+DECAYED = 1e-9
+DIVERGED = 1e9
+"""Sizes of the companion matrix's power at which further doubling would tell nothing new."""
+SAMPLES_PER_PARAMETER = 3
+"""With fewer, a fit follows the noise."""
 
 
 @dataclass(frozen=True)
@@ -27,8 +36,10 @@ class Var:
         return len(self.coefficients[0]) // len(self.coefficients)
 
     def residuals(self, x: Signals) -> Signals:
-        rows = lagged_rows(x - x.mean(axis=1, keepdims=True), self.order, x.shape[1], self.order, 1)
-        return np.asarray(rows[: len(x)] - self.coefficients @ rows[len(x) :])
+        centred = x - x.mean(axis=1, keepdims=True)
+        rows = lagged_rows(centred, self.order, x.shape[1], self.order, 1)
+        present, past = rows[: len(x)], rows[len(x) :]
+        return np.asarray(present - self.coefficients @ past)
 
     def companion(self) -> Floats:
         channels, size = self.coefficients.shape
@@ -36,7 +47,8 @@ class Var:
 
     def shrunk(self) -> "Var":
         """The same model with its poles drawn in, just inside the unit circle."""
-        factor = LARGEST_POLE / max(np.abs(np.linalg.eigvals(self.companion())).max(), 1.0)
+        largest = np.abs(np.linalg.eigvals(self.companion())).max()
+        factor = LARGEST_POLE / max(largest, 1.0)
         powers = np.repeat(factor ** np.arange(1, self.order + 1), len(self.noise))
         return replace(self, coefficients=self.coefficients * powers)
 
@@ -45,21 +57,24 @@ class Var:
 
         The Lyapunov equation is solved by doubling, which needs only matrix products and shows instability on the way.
         """
-        channels, order = len(self.noise), self.order
+        channels = len(self.noise)
+        order = self.order
         power = self.companion()
         state = np.zeros_like(power)
         state[:channels, :channels] = self.noise
-        for _ in range(22):
+        for _ in range(MAX_DOUBLINGS):
             state += power @ state @ power.T
             power = power @ power
-            if not 1e-9 < (size := np.abs(power).max()) < 1e9:
+            size = np.abs(power).max()
+            if not DECAYED < size < DIVERGED:
                 break
-        if size > 1e-9:
+        if size > DECAYED:
             return None
-        gammas = np.hsplit(state[:channels], order)
-        while len(gammas) <= lags:
-            gammas.append(self.coefficients @ np.vstack(gammas[: -order - 1 : -1]))
-        return np.array(gammas[: lags + 1])
+        by_lag = np.hsplit(state[:channels], order)
+        while len(by_lag) <= lags:
+            latest_first = by_lag[: -order - 1 : -1]
+            by_lag.append(self.coefficients @ np.vstack(latest_first))
+        return np.array(by_lag[: lags + 1])
 
 
 def fit_products(products: Products, order: int | None, floor: float = 0.0) -> Var:
@@ -68,31 +83,42 @@ def fit_products(products: Products, order: int | None, floor: float = 0.0) -> V
     `floor` is the variance of white noise to assume on every channel.
     One Cholesky factor holds the fits of all orders. Raises LinAlgError on lost rank.
     """
-    channels, size = len(products.standard), len(products.gram)
+    channels = len(products.standard)
+    size = len(products.gram)
     covariance = products.gram / products.rows + floor * np.eye(size)
     factor = np.linalg.cholesky(np.roll(covariance, -channels, axis=(0, 1)))  # The past first, the present last.
-    if np.diag(factor).min() ** 2 < SINGULAR:
+    if np.diag(factor).min() ** 2 < LOST_RANK_VARIANCE:
         raise np.linalg.LinAlgError("lost rank")
-    present = factor[-channels:]
+    present = np.asarray(factor[-channels:], np.float64)
     if order is None:
-        samples = products.rows
-        orders = np.arange(1, size // channels)
-        left = np.array([present[:, p * channels :] @ present[:, p * channels :].T for p in orders])
-        order = int(orders[np.argmin(np.linalg.slogdet(left)[1] + orders * channels**2 * np.log(samples) / samples)])
+        order = _schwarz_order(present, products.rows)
     used = order * channels
     coefficients = solve_triangular(factor[:used, :used], present[:, :used].T, lower=True, trans="T").T
     return Var(coefficients, present[:, used:] @ present[:, used:].T)
 
 
+def _schwarz_order(present: Floats, samples: int) -> int:
+    """The order with the least Schwarz criterion, from the present's rows of the Cholesky factor."""
+    channels, size = present.shape
+    orders = np.arange(1, size // channels)
+    noises = np.array([present[:, order * channels :] @ present[:, order * channels :].T for order in orders])
+    misfit = np.linalg.slogdet(noises).logabsdet
+    penalty = orders * channels**2 * np.log(samples) / samples
+    return int(orders[np.argmin(misfit + penalty)])
+
+
 def highest_order(x: Signals, limit: int) -> int:
     """The highest order up to `limit` that leaves three samples a parameter; at least 1."""
-    return max(min(limit, len(x[0]) // (3 * len(x) + 1)), 1)
+    channels, samples = x.shape
+    affordable = samples // (SAMPLES_PER_PARAMETER * channels + 1)
+    return max(min(limit, affordable), 1)
 
 
 def fit_var(x: ArrayLike, order: int | None = None, max_order: int = 10) -> Var:
     """A VAR of the demeaned channels, in their own unit. Raises LinAlgError if they have lost rank."""
     signals = np.ascontiguousarray(x, dtype=np.float64)
-    model = fit_products(LaggedSums(order or highest_order(signals, max_order)).of(signals, 0), order)
+    lags = order or highest_order(signals, max_order)
+    model = fit_products(LaggedSums(lags).of(signals, 0), order)
     spread = signals.std(axis=1)
     coefficients = spread[:, None] * model.coefficients / np.tile(spread, model.order)
     return Var(coefficients, model.noise * np.outer(spread, spread))
@@ -105,4 +131,6 @@ def whiteness(residuals: Signals, order: int, lags: int = 20) -> float:
     centred = residuals - residuals.mean(axis=1, keepdims=True)
     white = solve_triangular(np.linalg.cholesky(centred @ centred.T), centred, lower=True)
     statistic = samples * sum(((white[:, k:] @ white[:, :-k].T) ** 2).sum() for k in range(1, lags + 1))
-    return float(chdtrc(channels**2 * (lags - order), statistic + channels**2 * lags * (lags + 1) / (2 * samples)))
+    small_sample_correction = channels**2 * lags * (lags + 1) / (2 * samples)
+    freedom = channels**2 * (lags - order)
+    return float(chdtrc(freedom, statistic + small_sample_correction))

@@ -13,15 +13,18 @@ from ictanet.stream.arrays import Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import kernel
 from ictanet.stream.estimators.machinery.counting import count_gains
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
-from ictanet.stream.estimators.machinery.ordinal import Overlap, check_embedding, ordinal_symbols
+from ictanet.stream.estimators.machinery.ordinal import MAX_DIMENSION, Overlap, check_embedding, ordinal_symbols
 from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circular_shifts
 from ictanet.stream.estimators.network import Network
 
-SHIFTS = 16
+SURROGATE_SHIFTS = 16
+"""Enough for a mean and a spread. Even, because half of them are the mirror of the rest."""
+MIN_TENDENCIES = 8
+"""The agreement of fewer rises and falls says nothing."""
 
 
 class GammaSettings(EstimatorSettings):
-    dimension: int = Field(5, ge=2, le=7)
+    dimension: int = Field(5, ge=2, le=MAX_DIMENSION)
     delay: int = Field(3, ge=1, le=100)
     segment: int = Field(2048, ge=16)
     stride: int = Field(5, ge=1)
@@ -48,13 +51,17 @@ class OrderParameter:
     ) -> None:  # fmt: skip
         check_embedding(dimension, delay)
         require_positive(segment=segment, stride=stride)
-        span, hop = segment + (dimension - 1) * delay, 1 if level else stride
-        self._needed, self._level, self._apart = span + 8 * stride, level, stride // hop
+        span = segment + (dimension - 1) * delay
+        hop = 1 if level else stride
+        self._needed = span + MIN_TENDENCIES * stride
+        self._level = level
+        self._apart = stride // hop
         self._lags = np.unique([sign * lag for lag in lags for sign in (-1, 1)])
 
         def orderliness(x: Signals) -> Integers:
             symbols = ordinal_symbols(x, dimension, delay)
-            return _sliding_sums(symbols, factorial(dimension), segment, hop, count_gains(segment)[0])
+            gains, _ = count_gains(segment)
+            return _sliding_sums(symbols, factorial(dimension), segment, hop, gains)
 
         self._orderliness = Overlap(orderliness, span, hop)
 
@@ -66,22 +73,26 @@ class OrderParameter:
     def update(self, x: Signals, start: int = 0) -> Network:
         require_samples(x, self._needed)
         sums = self._orderliness.of(x, start)
-        rises = np.where(sums[:, self._apart :] < sums[:, : -self._apart], 1, -1).astype(np.float32)  # Sums stay exact.
+        earlier, later = sums[:, : -self._apart], sums[:, self._apart :]
+        rises = np.where(later < earlier, 1, -1).astype(np.float32)  # Sums stay exact.
         count = rises.shape[1]
         twice = np.hstack([rises, rises])
 
         def agreement(shift: int) -> Matrix:
-            return np.asarray(np.divide(rises @ twice[:, shift % count :][:, :count].T, count, dtype=np.float64))
+            shifted = twice[:, shift % count :][:, :count]
+            return np.asarray(np.divide(rises @ shifted.T, count, dtype=np.float64))
 
+        off_diagonal = ~np.eye(len(x), dtype=bool)
         if not self._level:
             gamma = agreement(0)
-            return Network(gamma, (gamma > 0) & ~np.eye(len(x), dtype=bool))
+            return Network(gamma, (gamma > 0) & off_diagonal)
         # A shift one way is the opposite shift for the transposed pair, so half of them are computed.
-        shifts = [0, *circular_shifts(count, SHIFTS)[: SHIFTS // 2]]
-        half = np.array([[agreement(shift + lag) for lag in self._lags] for shift in shifts])
-        gamma, links = best_lag_excess(np.concatenate([half, half[1:, ::-1].swapaxes(2, 3)]), self._level)
+        shifts = [0, *circular_shifts(count, SURROGATE_SHIFTS)[: SURROGATE_SHIFTS // 2]]
+        computed = np.array([[agreement(shift + lag) for lag in self._lags] for shift in shifts])
+        mirrored = computed[1:, ::-1].swapaxes(2, 3)
+        gamma, links = best_lag_excess(np.concatenate([computed, mirrored]), self._level)
         np.fill_diagonal(gamma, 1.0)
-        return Network((gamma + gamma.T) / 2, links & links.T & ~np.eye(len(x), dtype=bool))
+        return Network((gamma + gamma.T) / 2, links & links.T & off_diagonal)
 
 
 @kernel
@@ -90,7 +101,9 @@ def _sliding_sums(symbols: Integers, alphabet: int, segment: int, stride: int, g
     sums = np.empty((symbols.shape[0], (symbols.shape[1] - segment) // stride + 1), np.int64)
     for channel in range(symbols.shape[0]):
         counts = np.zeros(alphabet, np.uint32)
-        row, total, head = symbols[channel], 0, 0
+        row = symbols[channel]
+        total = 0
+        head = 0
         for index in range(sums.shape[1]):
             first = index * stride
             for symbol in row[max(first - stride, 0) : min(first, head)]:

@@ -1,6 +1,7 @@
 """Information storage and transfer from a VAR model (Kotiuchyi and others 2020)."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,11 @@ from ictanet.stream.estimators.machinery.var import Var, fit_products, highest_o
 from ictanet.stream.estimators.network import Network
 
 CORRECTED_ORDER = 4
+"""The corrected model's order, unless one is set. It is fixed, so that windows can be compared."""
+SPARE_SAMPLES = 10
+"""Beyond the parameters, so that the F test has degrees of freedom left."""
+MIN_FREEDOM = 1e-3
+"""Keeps the F test defined for a source that the ridge decides alone."""
 
 
 class InfodynSettings(EstimatorSettings):
@@ -45,22 +51,33 @@ def information_dynamics(
     """
     require_positive(lags=lags, order=1 if order is None else order)
     require_level(level)
-    fitted: list[tuple[int | None, float | None]] = []
+    fitted_order: int | None = None
+    residual_whiteness: float | None = None
 
     def estimate(signals: Signals) -> Network:
+        nonlocal fitted_order, residual_whiteness
         method = PublishedDynamics(order, lags, level)
-        products, model, reason = method.fit(signals, 0)
-        white = None if reason else whiteness(model.residuals(products.standard), model.order)
-        fitted.append((model.order, white))
-        return method.network(model, signals.shape[1], reason)
+        fit = method.fit(signals, 0)
+        fitted_order = fit.model.order
+        if not fit.reason:
+            residual_whiteness = whiteness(fit.model.residuals(fit.products.standard), fitted_order)
+        return method.network(fit.model, signals.shape[1], fit.reason)
 
     network = on_usable(x, estimate)
-    storage, transfer = (network.nodes.get(name, network.weights[0].copy()) for name in ("storage", "transfer"))
-    return InformationDynamics(storage, transfer, network.weights, network.links, *(fitted or [(None, None)])[0])
+    undefined = network.weights[0]  # A network without node measures is all NaN.
+    return InformationDynamics(
+        storage=network.nodes.get("storage", undefined.copy()),
+        transfer=network.nodes.get("transfer", undefined.copy()),
+        conditional=network.weights,
+        links=network.links,
+        order=fitted_order,
+        whiteness=residual_whiteness,
+    )
 
 
 def configured(settings: Settings, step: int) -> "PublishedDynamics | CorrectedDynamics":
-    own, links = settings.section(InfodynSettings), settings.links
+    own = settings.section(InfodynSettings)
+    links = settings.links
     if links.corrected:
         return CorrectedDynamics(own.order or CORRECTED_ORDER, lag_spacing(settings), links.level, step)
     return PublishedDynamics(own.order, own.lags, links.level, step)
@@ -69,28 +86,47 @@ def configured(settings: Settings, step: int) -> "PublishedDynamics | CorrectedD
 def needs_long_window(settings: Settings, channels: int) -> bool:
     """Whether the short window has fewer than two independent samples for each parameter."""
     own = settings.section(InfodynSettings)
-    lags = (own.order or CORRECTED_ORDER) if settings.links.corrected else max(own.lags, own.order or 1)
-    return settings.windows.short_s * settings.signal.rate_hz < 2 * channels * lags * lag_spacing(settings)
+    corrected_lags = own.order or CORRECTED_ORDER
+    published_lags = max(own.lags, own.order or 1)
+    lags = corrected_lags if settings.links.corrected else published_lags
+    samples = settings.windows.short_s * settings.signal.rate_hz
+    parameters = channels * lags
+    return samples < 2 * parameters * lag_spacing(settings)
+
+
+class VarFit(NamedTuple):
+    products: Products
+    model: Var
+    reason: str | None = None
+    """What was done to keep the fit sound."""
 
 
 class PublishedDynamics:
+    """The paper's way: fit a VAR, and take the measures of that model."""
+
     def __init__(self, order: int | None, lags: int, level: float, step: int = 0) -> None:
-        self._order, self._lags, self._level, self._step = order, lags, level, step
+        self._order = order
+        self._lags = lags
+        self._level = level
+        self._step = step
         self._sums: LaggedSums | None = None
 
     def update(self, x: Signals, start: int = 0) -> Network:
-        _, model, reason = self.fit(x, start)
-        return self.network(model, x.shape[1], reason)
+        fit = self.fit(x, start)
+        return self.network(fit.model, x.shape[1], fit.reason)
 
-    def fit(self, x: Signals, start: int) -> tuple[Products, Var, str | None]:
+    def fit(self, x: Signals, start: int) -> VarFit:
         longest = max(self._lags, self._order or 1)
-        require_samples(x, (len(x) + 1) * (longest + 1) + 10)
-        self._sums = self._sums or LaggedSums(self._order or highest_order(x, self._lags), 1, self._step)
+        require_samples(x, (len(x) + 1) * (longest + 1) + SPARE_SAMPLES)
+        if self._sums is None:
+            lags = self._order or highest_order(x, self._lags)
+            self._sums = LaggedSums(lags, spacing=1, block=self._step)
         products = self._sums.of(x, start)
         try:
-            return products, fit_products(products, self._order), None
+            return VarFit(products, fit_products(products, self._order))
         except np.linalg.LinAlgError:
-            return products, fit_products(products, self._order, NOISE_FLOOR), "lost rank: a noise floor was assumed"
+            model = fit_products(products, self._order, NOISE_FLOOR)
+            return VarFit(products, model, "lost rank: a noise floor was assumed")
 
     def network(self, model: Var, samples: int, reason: str | None) -> Network:
         network = model_dynamics(model, self._lags)
@@ -101,16 +137,19 @@ class PublishedDynamics:
 
 def model_dynamics(model: Var, lags: int = 10) -> Network:
     """The exact measures of a model, with `lags` samples of the past."""
-    gammas, reason = model.autocovariances(lags), None
-    if gammas is None:
-        gammas, reason = model.shrunk().autocovariances(lags), "unstable VAR: its poles were shrunk"
+    by_lag = model.autocovariances(lags)
+    reason = None
+    if by_lag is None:
+        by_lag = model.shrunk().autocovariances(lags)
+        reason = "unstable VAR: its poles were shrunk"
     channels = len(model.noise)
-    if gammas is None:
+    if by_lag is None:
         return Network.undefined(channels, "unstable VAR")
-    by_offset = np.concatenate([gammas[:0:-1].transpose(0, 2, 1), gammas])
+    by_offset = np.concatenate([by_lag[:0:-1].transpose(0, 2, 1), by_lag])
     steps = np.arange(lags + 1)
     blocks = by_offset[lags + steps - steps[:, None]]
-    network, _ = _measures(blocks.transpose(0, 2, 1, 3).reshape(channels * (lags + 1), -1), channels)
+    covariance = blocks.transpose(0, 2, 1, 3).reshape(channels * (lags + 1), -1)
+    network, _ = _measures(covariance, channels)
     return replace(network, reason=reason or network.reason)
 
 
@@ -121,19 +160,21 @@ class CorrectedDynamics:
     """
 
     def __init__(self, order: int, spacing: int, level: float, step: int = 0) -> None:
-        self._order, self._spacing, self._level = order, spacing, level
+        self._order = order
+        self._spacing = spacing
+        self._level = level
         self._sums = LaggedSums(order, spacing, step)
 
     def update(self, x: Signals, start: int = 0) -> Network:
-        channels, order = len(x), self._order
-        require_samples(x, self._spacing * ((channels + 1) * order + 10))
+        channels = len(x)
+        require_samples(x, self._spacing * ((channels + 1) * self._order + SPARE_SAMPLES))
         products = self._sums.of(x, start)
         covariance = products.gram / products.rows + NOISE_FLOOR * np.eye(len(products.gram))
         network, precision = _measures(covariance, channels)
         freedom = _free_parameters(precision, channels, NOISE_FLOOR)[:, None]
         spare = products.rows / self._spacing - freedom.sum()
         ratio = np.expm1(2 * network.weights) * spare / freedom
-        chance = 0.5 * np.log1p(freedom / spare) * ~np.eye(channels, dtype=bool)
+        chance = np.where(np.eye(channels, dtype=bool), 0.0, 0.5 * np.log1p(freedom / spare))
         nodes = {**network.nodes, "transfer": network.nodes["transfer"] - chance.sum(axis=0)}
         return Network(network.weights - chance, fdtrc(freedom, spare, ratio) < self._level, nodes)
 
@@ -158,7 +199,8 @@ def _free_parameters(precision: Floats, channels: int, floor: float) -> Floats:
     rows = precision.reshape(-1, channels, len(precision)).transpose(1, 0, 2)
     own = np.einsum("cajc->caj", rows.reshape(channels, rows.shape[1], -1, channels))
     shrinkage = np.linalg.solve(own, rows @ rows.transpose(0, 2, 1))
-    return np.asarray(np.maximum(rows.shape[1] - floor * np.trace(shrinkage, axis1=1, axis2=2), 1e-3))
+    decided_by_ridge = floor * np.trace(shrinkage, axis1=1, axis2=2)
+    return np.asarray(np.maximum(rows.shape[1] - decided_by_ridge, MIN_FREEDOM))
 
 
 @kernel
@@ -169,7 +211,8 @@ def _explained(covariance: Floats, precision: Floats, coefficients: Floats) -> t
     block of the precision. So one inverse serves every pair.
     """
     channels = coefficients.shape[0]
-    own, unique = np.empty(channels), np.empty((channels, channels))
+    own = np.empty(channels)
+    unique = np.empty((channels, channels))
     for i in range(channels):
         past = slice(channels + i, None, channels)
         own[i] = _inverse_forms(covariance[past, past].copy(), covariance[past, i : i + 1].copy())[0]

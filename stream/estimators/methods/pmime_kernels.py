@@ -25,15 +25,23 @@ from ictanet.stream.estimators.machinery.simd import (
     store,
 )
 
+ROWS_PER_WORD = 64
+"""Rows are listed from the bits of one int64, so arrays of rows are padded to a multiple of this."""
+THIN_SHELLS = 96
+"""Beyond so many, block after block is adding a thin shell, and the rest is taken in one."""
+MAX_SHELLS = 128
+"""Room for the thin shells, and for the few that then reach `far`."""
+
 
 @kernel
 def _list_rows(distances: Integers, low: int, high: int, rows: Integers, count: int) -> int:
     """Append the rows with low ≤ distance < high, and return the new length."""
     lanes = lane_count(distances)
-    inner, outer = spread(distances, low), spread(distances, high)
-    for first in range(0, distances.size, 64):
+    inner = spread(distances, low)
+    outer = spread(distances, high)
+    for first in range(0, distances.size, ROWS_PER_WORD):
         bits = 0
-        for part in range(0, 64, lanes):
+        for part in range(0, ROWS_PER_WORD, lanes):
             d = load(distances, first + part)
             bits |= (bits_below(d, outer) & ~bits_below(d, inner)) << part
         while bits:
@@ -54,15 +62,21 @@ def scan(
     Lanes run over candidates, which share all distances in y and w. A row that is further in (y, w) than
     every lane's k-th neighbour cannot matter, so rows are visited in growing shells, and most never are.
     """
-    count, n, lanes = len(blocks), blocks.shape[1], lane_count(y)
-    padded, far = y.shape[1], np.iinfo(y.dtype).max
-    in_w, in_yw = np.empty(padded, y.dtype), np.empty(padded, y.dtype)
-    radii, tally = np.empty(count * lanes, y.dtype), np.empty(2 * lanes, y.dtype)
+    count = len(blocks)
+    n = blocks.shape[1]
+    lanes = lane_count(y)
+    padded = y.shape[1]
+    far = np.iinfo(y.dtype).max
+    in_w = np.empty(padded, y.dtype)
+    in_yw = np.empty(padded, y.dtype)
+    radii = np.empty(count * lanes, y.dtype)
+    tally = np.empty(2 * lanes, y.dtype)
     rows = np.empty(padded, np.uint32)
-    shell_edge, shell_end = np.zeros(128, np.int64), np.zeros(128, np.int64)
+    shell_edge = np.zeros(MAX_SHELLS, np.int64)
+    shell_end = np.zeros(MAX_SHELLS, np.int64)
     total = np.zeros(count * lanes)
     zero = spread(y, 0)
-    widest = far // 16
+    widest = far // 16  # Guesses and the growth of shells change the speed, never the result.
     for i in range(0, n, every):
         for first in range(0, padded, lanes):
             d = zero
@@ -77,12 +91,15 @@ def scan(
         for j in range(n, padded):
             in_w[j] = in_yw[j] = far
 
-        shells, guess, widest = 0, widest * 3 // 4 + 1, 0  # The previous row's radius is a good first guess.
+        guess = widest * 3 // 4 + 1  # The previous row's radius is a good first guess.
+        shells = 0
+        widest = 0
         for block in range(count):
             base = block * n * lanes
             own = load(blocks, base + i * lanes)
             nearest = repeat(spread(y, far), ranks)
-            shell, reach = 0, far
+            shell = 0
+            reach = far
             while shell_edge[shell] < reach:
                 if shell == shells:
                     edge = min(max(guess, shell_edge[shell] * 3 // 2 + 1), reach)
@@ -95,7 +112,7 @@ def scan(
                     nearest = keep_smallest(nearest, maximum(in_u, spread(y, in_yw[row])))
                 shell += 1
                 reach = largest(nearest[-1])
-                if shell > 96:  # Many blocks each added a thin shell: take the rest in one.
+                if shell > THIN_SHELLS:
                     guess = far
             widest = max(widest, reach)
             radius = minus(nearest[-1], spread(y, margin))
@@ -110,7 +127,8 @@ def scan(
         near_in_w = _list_rows(in_w, 0, widest, rows, 0)
         for block in range(count):
             base = block * n * lanes
-            own, radius = load(blocks, base + i * lanes), load(radii, block * lanes)
+            own = load(blocks, base + i * lanes)
+            radius = load(radii, block * lanes)
             n_w = n_uw = zero
             for listed in range(near_in_w):
                 row = rows[listed]
@@ -133,11 +151,13 @@ def estimate(
 ) -> tuple[float, float]:
     """I(y; u | w) and I(y; u, w) from one radius, for a u of any dimension. Lanes run over the n rows."""
     lanes = lane_count(y)
-    padded, far = y.shape[1], np.iinfo(y.dtype).max
+    padded = y.shape[1]
+    far = np.iinfo(y.dtype).max
     excluded = np.zeros(2 * padded, y.dtype)  # Indexed by padded + i − j.
     for offset in range(max(padded - theiler, 0), min(padded + theiler + 1, 2 * padded)):
         excluded[offset] = far
-    held, tally = np.empty(3 * n * lanes, y.dtype), np.empty(4 * lanes, y.dtype)
+    held = np.empty(3 * n * lanes, y.dtype)  # For each row, a vector of distances in y, in w and in (u, w).
+    tally = np.empty(4 * lanes, y.dtype)  # A vector of neighbour counts in y, in w, in (y, w) and in (u, w).
     conditional = mutual = 0.0
     for first in range(0, n, lanes):
         nearest = repeat(spread(y, far), ranks)
@@ -157,7 +177,8 @@ def estimate(
         radius = minus(nearest[-1], spread(y, margin))
         n_y = n_w = n_yw = n_uw = spread(y, 0)
         for j in range(n):
-            in_y, in_w = load(held, 3 * j * lanes), load(held, (3 * j + 1) * lanes)
+            in_y = load(held, 3 * j * lanes)
+            in_w = load(held, (3 * j + 1) * lanes)
             n_y = count_below(n_y, in_y, radius)
             n_w = count_below(n_w, in_w, radius)
             n_yw = count_below(n_yw, maximum(in_y, in_w), radius)
@@ -169,7 +190,10 @@ def estimate(
         for lane in range(min(lanes, n - first)):
             i = first + lane
             others = n - (min(i + theiler + 1, n) - max(i - theiler, 0))
-            shared = psi[tally[3 * lanes + lane]]
-            conditional += psi[tally[2 * lanes + lane]] + shared - psi[tally[lanes + lane]]
-            mutual += psi[tally[lane]] + shared - psi[others]
+            psi_y = psi[tally[lane]]
+            psi_w = psi[tally[lanes + lane]]
+            psi_yw = psi[tally[2 * lanes + lane]]
+            psi_uw = psi[tally[3 * lanes + lane]]
+            conditional += psi_yw + psi_uw - psi_w
+            mutual += psi_y + psi_uw - psi[others]
     return psi[len(ranks) - 1] - conditional / n, psi[len(ranks) - 1] - mutual / n

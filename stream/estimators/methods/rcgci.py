@@ -1,5 +1,7 @@
 """The restricted conditional Granger causality index (Siggiridou and Kugiumtzis 2016; Koutlis and others 2021)."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
@@ -12,7 +14,17 @@ from ictanet.stream.estimators.machinery.degenerate import on_usable, require_po
 from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums, lag_spacing, lagged_rows
 from ictanet.stream.estimators.network import Network
 
-SINGULAR = 1e-13
+LEAST_RESIDUAL = 1e-13
+"""The share of its sum of squares that a term always keeps, so that the Cholesky factor never divides by 0."""
+SPANNED_RESIDUAL = 1e3 * LEAST_RESIDUAL
+"""A term that keeps less is a mix of the others, but for rounding."""
+TARGETS_PER_CALL = 16
+"""One target is too little work to be worth handing to a thread."""
+SAMPLES_PER_LAG = 4
+SPARE_SAMPLES = 20
+"""Together the shortest window, in which selection still has rows to compare models on."""
+LEAST_ORDINARY_SD = 0.3
+"""Signals with an SD from this to 1000 times this are taken to be in µV."""
 
 
 class RcgciSettings(EstimatorSettings):
@@ -30,12 +42,23 @@ def rcgci_p_values(x: ArrayLike, max_lag: int = 5) -> Matrix:
     return network.matrices.get("p_value", network.weights)
 
 
+class _Selection(NamedTuple):
+    """The sparse models of some targets. Each field is (sources, targets)."""
+
+    weights: Floats
+    term_counts: Floats
+    spare: Floats
+    """The degrees of freedom that the target's model leaves."""
+
+
 class RestrictedGranger:
     """With a `level`, it works on a noise floor with lags `spacing` apart, and its test allows for the selection."""
 
     def __init__(self, max_lag: int, spacing: int = 1, level: float | None = None, step: int = 0) -> None:
         require_positive(max_lag=max_lag)
-        self._max_lag, self._spacing, self._level = max_lag, spacing, level
+        self._max_lag = max_lag
+        self._spacing = spacing
+        self._level = level
         self._sums = LaggedSums(max_lag, spacing, step)
 
     @classmethod
@@ -43,19 +66,32 @@ class RestrictedGranger:
         return cls(settings.section(RcgciSettings).max_lag, lag_spacing(settings), settings.links.test_level, step)
 
     def update(self, x: Signals, start: int = 0) -> Network:
-        channels, lags = len(x), self._max_lag
-        require_samples(x, self._spacing * (4 * lags + 20))
+        channels = len(x)
+        lags = self._max_lag
+        require_samples(x, self._spacing * (SAMPLES_PER_LAG * lags + SPARE_SAMPLES))
         products = self._sums.of(x, start)
-        gram, early, rows = products.gram, lagged_rows(products.standard, 0, lags, lags, 1), float(products.rows)
+        gram = products.gram
+        rows = float(products.rows)
         if self._level:
             gram = gram + NOISE_FLOOR * rows * np.eye(len(gram))
-            early, rows = np.zeros((len(gram), 0)), rows / self._spacing
+            early = np.zeros((len(gram), 0))
+            rows /= self._spacing
+        else:
+            early = lagged_rows(products.standard, 0, lags, lags, 1)
 
         variances = (x.std(axis=1) * _microvolts(x)) ** 2
-        groups = np.array_split(np.arange(channels), max(channels // 16, 1))
-        parts = each_target(lambda g: _select(gram, early, rows, variances, groups[g]), range(len(groups)))
-        weights, terms, spare = np.concatenate(parts, axis=2)
-        p_values = np.where(terms > 0, fdtrc(terms.clip(1), spare, np.expm1(weights) * spare / terms.clip(1)), 1.0)
+        groups = np.array_split(np.arange(channels), max(channels // TARGETS_PER_CALL, 1))
+
+        def select(group: int) -> _Selection:
+            return _Selection(*_select(gram, early, rows, variances, groups[group]))
+
+        parts = each_target(select, range(len(groups)))
+        weights = np.hstack([part.weights for part in parts])
+        terms = np.hstack([part.term_counts for part in parts])
+        spare = np.hstack([part.spare for part in parts])
+        tested = terms.clip(1)
+        ratio = np.expm1(weights) * spare / tested
+        p_values = np.where(terms > 0, fdtrc(tested, spare, ratio), 1.0)
         if not self._level:
             return Network(weights, weights > 0, matrices={"p_value": p_values})
         # The search tried every lag of the source.
@@ -70,58 +106,77 @@ def _microvolts(x: Signals) -> float:
     The published score compares models on different numbers of rows, so it depends on the unit. This makes
     V, mV and µV agree, and leaves signals of an ordinary size as the authors' program sees them.
     """
-    return float(1000.0 ** -np.floor(np.log10(np.median(x.std(axis=1)) / 0.3) / 3))
+    median_sd = np.median(x.std(axis=1))
+    thousands = np.floor(np.log10(median_sd / LEAST_ORDINARY_SD) / 3)
+    return float(1000.0**-thousands)
 
 
 @kernel
-def _select(gram: Floats, early: Floats, rows: float, variances: Floats, targets: Integers) -> Floats:
-    """Backward-in-time selection: the weight, number of terms and spare degrees of freedom, each (source, target).
+def _select(
+    gram: Floats, early: Floats, rows: float, variances: Floats, targets: Integers
+) -> tuple[Floats, Floats, Floats]:
+    """Backward-in-time selection, which gives the fields of `_Selection`.
 
     Term lag · K + channel indexes `gram`. A model whose largest lag is m also fits the rows from m on of
     `early`, the samples that lack some of the longer lags.
     """
     channels = len(variances)
     max_lag = len(gram) // channels - 1
-    result = np.zeros((3, channels, len(targets)))
+    weights = np.zeros((channels, len(targets)))
+    term_counts = np.zeros((channels, len(targets)))
+    spare = np.zeros((channels, len(targets)))
     limit = min(channels * max_lag, int(rows) // 2)
-    factor, terms = np.empty((limit + 2, limit + 2)), np.empty(limit + 2, np.int64)
+    factor = np.empty((limit + 2, limit + 2))  # With room for the target and a candidate.
+    terms = np.empty(limit + 2, np.int64)
     for column, target in enumerate(targets):
-        last = np.zeros(channels, np.int64)
-        count, depth, factored = 0, 1, -1
+        last = np.zeros(channels, np.int64)  # Each channel's longest chosen lag.
+        count = 0
+        depth = 1  # How far beyond `last` the candidates lie.
+        factored = -1  # The first row that `factor` holds for, if any.
         error = _append(gram, early, 0, factor, terms, 0, target)
         score = _score(error * variances[target], rows + early.shape[1], 0)
         while count < limit and depth <= max_lag - last.min():
-            best, largest = -1, last.max()
+            best = -1
+            largest = last.max()
             for first in range(max(largest, 1), max_lag + 1):  # Candidates that share their rows share a factor.
                 for channel in range(channels):
                     lag = min(last[channel] + depth, max_lag)
                     if last[channel] == max_lag or max(lag, largest) != first:
                         continue
                     if factored != first:
-                        error, factored = _factorise(gram, early, first, factor, terms, count, target), first
-                    trial = _with_term(gram, early, first, factor, terms, count, lag * channels + channel, error)
-                    trial = _score(trial * variances[target], rows + max(early.shape[1] - first, 0), count + 1)
-                    if trial < score:
-                        score, best = trial, lag * channels + channel
+                        error = _factorise(gram, early, first, factor, terms, count, target)
+                        factored = first
+                    candidate = lag * channels + channel
+                    trial_error = _with_term(gram, early, first, factor, terms, count, candidate, error)
+                    trial_rows = rows + max(early.shape[1] - first, 0)
+                    trial_score = _score(trial_error * variances[target], trial_rows, count + 1)
+                    if trial_score < score:
+                        score = trial_score
+                        best = candidate
             if best < 0:
                 depth += 1
             else:
-                terms[count], last[best % channels] = best, best // channels
-                count, depth, factored = count + 1, 1, -1
+                terms[count] = best
+                last[best % channels] = best // channels
+                count += 1
+                depth = 1
+                factored = -1
 
         first = last.max()
         error = _factorise(gram, early, first, factor, terms, count, target)
         others = np.empty_like(terms)
         for source in range(channels):
-            result[2, source, column] = rows + max(early.shape[1] - first, 0) - count
+            spare[source, column] = rows + max(early.shape[1] - first, 0) - count
             if source != target and last[source]:
                 kept = 0
                 for term in terms[:count]:
-                    others[kept] = term
-                    kept += term % channels != source
+                    if term % channels != source:
+                        others[kept] = term
+                        kept += 1
                 without = _factorise(gram, early, first, factor, others, kept, target)
-                result[0, source, column], result[1, source, column] = np.log(without / error), count - kept
-    return result
+                weights[source, column] = np.log(without / error)
+                term_counts[source, column] = count - kept
+    return weights, term_counts, spare
 
 
 @kernel
@@ -140,14 +195,15 @@ def _product(gram: Floats, early: Floats, first: int, a: int, b: int) -> float:
 @kernel
 def _append(gram: Floats, early: Floats, first: int, factor: Floats, terms: Integers, count: int, term: int) -> float:
     """Fill row `count` of the Cholesky factor for `term`, and return what the earlier terms leave of it."""
-    whole = left = _product(gram, early, first, term, term)
+    whole = _product(gram, early, first, term, term)
+    left = whole
     for k in range(count):
         value = _product(gram, early, first, term, terms[k])
         for earlier in range(k):
             value -= factor[count, earlier] * factor[k, earlier]
         factor[count, k] = value / factor[k, k]
         left -= factor[count, k] ** 2
-    left = max(left, SINGULAR * whole)
+    left = max(left, LEAST_RESIDUAL * whole)
     factor[count, count] = np.sqrt(left)
     return left
 
@@ -171,6 +227,7 @@ def _with_term(
     """The target's squared error once `term` joins. A term that the others already span changes nothing."""
     left = _append(gram, early, first, factor, terms, count + 1, term)
     shared = factor[count + 1, count] ** 2
-    if left + shared < 1e3 * SINGULAR * gram[term, term]:
+    if left + shared < SPANNED_RESIDUAL * gram[term, term]:
         return error
-    return max(error * left / (left + shared), SINGULAR * gram[terms[count], terms[count]])  # type: ignore[no-any-return]
+    target = terms[count]
+    return max(error * left / (left + shared), LEAST_RESIDUAL * gram[target, target])  # type: ignore[no-any-return]

@@ -11,15 +11,16 @@ from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_samples
-from ictanet.stream.estimators.machinery.ordinal import Overlap, check_embedding, ordinal_symbols
+from ictanet.stream.estimators.machinery.ordinal import MAX_DIMENSION, Overlap, check_embedding, ordinal_symbols
 from ictanet.stream.estimators.machinery.surrogates import best_lag_excess
 from ictanet.stream.estimators.network import Network
 
 ROTATIONS = 10
+"""Surrogates: enough for a mean and a spread, and each costs as much as the signal."""
 
 
 class SteSettings(EstimatorSettings):
-    dimension: int = Field(4, ge=2, le=7)
+    dimension: int = Field(4, ge=2, le=MAX_DIMENSION)
     delay: int = Field(3, ge=1, le=100)
     lags: Lags = (1, 4, 7)
 
@@ -40,8 +41,10 @@ class SymbolicTransfer:
 
     def __init__(self, dimension: int, delay: int, lags: tuple[int, ...] = (1,), level: float | None = None) -> None:
         check_embedding(dimension, delay)
-        self._alphabet, self._span = factorial(dimension), (dimension - 1) * delay + 1
-        self._lags, self._level = np.array(lags), level
+        self._alphabet = factorial(dimension)
+        self._span = (dimension - 1) * delay + 1
+        self._lags = np.array(lags)
+        self._level = level
         self._symbols = Overlap(lambda x: ordinal_symbols(x, dimension, delay), self._span)
 
     @classmethod
@@ -54,10 +57,12 @@ class SymbolicTransfer:
         require_samples(x, self._span + first + 1)
         symbols = self._symbols.of(x, start)
         sources = SourceSymbols(symbols, self._alphabet)
+        offsets = first - self._lags
+        rotations = ROTATIONS if self._level else 0
 
         def inflow(target: int) -> Floats:
             transitions = Target(symbols[target, first - 1 : -1], symbols[target, first:])
-            bits = transitions.transfer_and_rotations(sources, first - self._lags, ROTATIONS if self._level else 0)
+            bits = transitions.transfer_and_rotations(sources, offsets, rotations)
             bits[..., target] = 0
             return bits
 

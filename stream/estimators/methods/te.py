@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,7 +17,11 @@ from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circ
 from ictanet.stream.estimators.network import Network
 
 SURROGATES = 16
+"""Enough for a mean and a spread, and each costs as much as the signal."""
 MAX_STATES = 2**16
+"""Bounds the table of counts, which has this many cells for each source."""
+EDGE_MARGIN = 1e-9
+"""In bins: more than rounding can move a sample that lies on an edge."""
 
 
 class TeSettings(EstimatorSettings):
@@ -30,9 +35,8 @@ def transfer_entropy(
     x: ArrayLike, bins: int = 10, *, target_history: int = 1, source_history: int = 1, lag: int = 1
 ) -> Matrix:
     """What the source, `lag` samples back, says about the target beyond its own past, in bits (equation 2.4)."""
-    return on_usable(
-        x, BinnedTransfer(bins, target_history, source_history, (lag,)).plain, keep_copies=lag == 1
-    ).weights
+    method = BinnedTransfer(bins, target_history, source_history, (lag,))
+    return on_usable(x, method.plain, keep_copies=lag == 1).weights
 
 
 def normalized_transfer_entropy(
@@ -64,8 +68,10 @@ def transfer_entropy_profile(
     method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
 
     def by_lag(signals: Signals) -> Network:
-        layers = dict(zip(map(str, method.lags), method.profile(signals)[0], strict=True))
-        return Network(np.zeros((len(signals),) * 2), np.zeros((len(signals),) * 2, bool), matrices=layers)
+        observed = method.profile(signals)[0]
+        layers = {str(lag): layer for lag, layer in zip(method.lags, observed, strict=True)}
+        shape = (len(signals), len(signals))
+        return Network(np.zeros(shape), np.zeros(shape, bool), matrices=layers)
 
     network = on_usable(x, by_lag)
     return np.array([network.matrices.get(str(lag), network.weights) for lag in method.lags])
@@ -74,6 +80,18 @@ def transfer_entropy_profile(
 def _listed(lags: Sequence[int] | int) -> tuple[int, ...]:
     """A single number stands for every lag up to it."""
     return tuple(range(1, lags + 1) if isinstance(lags, int) else lags)
+
+
+class _Symbolised(NamedTuple):
+    """A window as words of bins."""
+
+    sources: SourceSymbols
+    pasts: Integers
+    """Each target's past words."""
+    futures: Integers
+    """Each target's next bins."""
+    offsets: Integers
+    """Where each lag's source words begin."""
 
 
 @dataclass(frozen=True)
@@ -105,26 +123,29 @@ class BinnedTransfer:
         return cls(own.bins, own.target_history, own.source_history, own.lags, level=settings.links.test_level)
 
     def plain(self, x: Signals) -> Network:
-        sources, pasts, futures, offsets = self._symbolised(x)
-        weights = sources.transfer(pasts, futures, offsets[0])
+        window = self._symbolised(x)
+        weights = window.sources.transfer(window.pasts, window.futures, window.offsets[0])
         np.fill_diagonal(weights, 0)
         return Network(weights, weights > 0)
 
     def profile(self, x: Signals) -> Floats:
         """(1 + surrogates, lags, sources, targets): NTE of the signal, then of its surrogates."""
-        sources, pasts, futures, offsets = self._symbolised(x)
-        time = np.arange(futures.shape[1])
+        window = self._symbolised(x)
+        time = np.arange(window.futures.shape[1])
         if self.level:
             others = (time + circular_shifts(len(time), self.surrogates)[:, None]) % len(time)
         else:
             others = np.random.default_rng(self.seed).permuted(np.tile(time, (self.surrogates, 1)), axis=1)
-        times = (np.vstack([time, others])[:, None] + offsets[:, None]).reshape(-1, len(time))
+        pairings = np.vstack([time, others])
+        times = (pairings[:, None] + window.offsets[:, None]).reshape(-1, len(time))
 
         def inflow(channel: int) -> Floats:
-            target = Target(pasts[channel], futures[channel])
-            bits = target.transfer(sources, times).reshape(-1, len(offsets), len(x))
+            target = Target(window.pasts[channel], window.futures[channel])
+            bits = target.transfer(window.sources, times).reshape(-1, len(self.lags), len(x))
             bits[..., channel] = 0
-            return np.asarray((bits - bits[1:].mean(axis=0)) / (target.entropy_rate or np.nan))
+            chance = bits[1:].mean(axis=0)
+            uncertainty = target.entropy_rate or np.nan
+            return np.asarray((bits - chance) / uncertainty)
 
         return np.stack(each_target(inflow, range(len(x))), axis=-1)
 
@@ -135,18 +156,20 @@ class BinnedTransfer:
         else:
             weights = profile[0].max(axis=0)
             links = weights > 0
-        lag = np.where(links, np.array(self.lags)[profile[0].argmax(axis=0)], np.nan)
+        best_lag = np.array(self.lags)[profile[0].argmax(axis=0)]
+        lag = np.where(links, best_lag, np.nan)
         reason = "a channel's own past leaves nothing to explain" if np.isnan(weights).any() else None
         return Network(weights, links, matrices={"lag": lag}, reason=reason)
 
-    def _symbolised(self, x: Signals) -> tuple[SourceSymbols, Integers, Integers, Integers]:
-        """Source words, each target's past words and next bins, and where each lag's source words begin."""
+    def _symbolised(self, x: Signals) -> _Symbolised:
         first = max(self.target_history, max(self.lags) + self.source_history - 1)
         require_samples(x, first + self.bins)
         binned = _bin(x, self.bins)
         sources = SourceSymbols(self._words(binned, self.source_history), self.bins**self.source_history)
         pasts = self._words(binned, self.target_history)
-        return sources, pasts[:, first - 1 : -1], binned[:, first:], first - np.array(self.lags)
+        return _Symbolised(
+            sources, pasts=pasts[:, first - 1 : -1], futures=binned[:, first:], offsets=first - np.array(self.lags)
+        )
 
     def _words(self, binned: Integers, history: int) -> Integers:
         """The last `history` bins as one number. The first history − 1 words are incomplete, and never used."""
@@ -163,5 +186,6 @@ def _bin(x: Signals, bins: int) -> Integers:
     for channel in range(x.shape[0]):
         low, high = x[channel].min(), x[channel].max()
         for i in range(x.shape[1]):
-            binned[channel, i] = min(int((x[channel, i] - low) / (high - low) * bins + 1e-9), bins - 1)
+            position = (x[channel, i] - low) / (high - low) * bins
+            binned[channel, i] = min(int(position + EDGE_MARGIN), bins - 1)
     return binned
