@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 
 BROKER_WAIT_S = 10.0
 """Services are often started together, so a replay gives its broker this long."""
+SLOWEST = 0.25
+"""Any slower, and the pause between two pieces of signal would look like a dead stream."""
 
 
 def default_store(bed: str) -> Path:
@@ -31,12 +33,14 @@ def default_store(bed: str) -> Path:
 
 
 def parse_speed(text: str) -> float:
+    if text.casefold() == "max":
+        return math.inf
     try:
-        speed = math.inf if text.casefold() == "max" else float(text.removesuffix("x"))
+        speed = float(text.removesuffix("x"))
     except ValueError:
         speed = math.nan
-    if not speed >= 0.25:
-        raise InputError(f"--speed {text} is not a speed. Give a number from 0.25 up, or max.")
+    if not speed >= SLOWEST:
+        raise InputError(f"--speed {text} is not a speed. Give a number from {SLOWEST} up, or max.")
     return speed
 
 
@@ -44,9 +48,15 @@ def run_until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]
     """Ctrl-C and SIGTERM set the event."""
 
     async def run() -> None:
-        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        stop = asyncio.Event()
+        loop = asyncio.get_running_loop()
+
+        def on_signal(*_: object) -> None:
+            if not loop.is_closed():
+                loop.call_soon_threadsafe(stop.set)
+
         for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stop.set))
+            signal.signal(number, on_signal)
         await work(stop)
 
     asyncio.run(run())
@@ -59,27 +69,34 @@ def run_monitor(source: Source, settings: Settings, options: ServiceOptions, def
 
     bed = check_bed_name(default_bed if options.bed is None else options.bed)
     Setup.plan(source.layout, settings)
-    port = None if options.no_dashboard else free_port(options.port)
-    if port is None and not options.no_dashboard:
-        raise InputError(f"Port {options.port} is in use. Choose another with --port, or pass --no-dashboard.")
+    port = _dashboard_port(options)
     with ExitStack() as stack:
         outside = _outside_broker(options, bed, live=source.kind == "live")
-        recorder = stack.enter_context(
-            closing(Recorder(options.store or default_store(bed), settings.store.retention_days))
-        )
+        store = options.store or default_store(bed)
+        recorder = stack.enter_context(closing(Recorder(store, settings.store.retention_days)))
         address = outside or stack.enter_context(embedded_broker(options.broker_port))
-        print(f"Broker:    {address}  (topics ictanet/{bed}/#)\nStore:     {recorder.path}", flush=True)
+        print(f"Broker:    {address}  (topics ictanet/{bed}/#)\nStore:     {store}", flush=True)
 
         async def serve(stop: asyncio.Event) -> None:
             monitor = Monitor(source, settings, bed, address, recorder, fresh=options.new_stay)
             await monitor.run(stop, linger=port is not None)
 
         if port is not None:
-            secrets = ["--credentials", str(options.credentials)] if options.credentials and outside else []
-            command = ["dashboard", "--broker", str(address), "--port", str(port), "--attached", bed, *secrets]
+            command = ["dashboard", "--broker", str(address), "--port", str(port), "--attached", bed]
+            if options.credentials and outside:
+                command += ["--credentials", str(options.credentials)]
             stack.enter_context(child_process("dashboard", ["-m", "ictanet.cli", *command]))
             threading.Thread(target=_announce, args=(port,), daemon=True).start()
         run_until_stopped(serve)
+
+
+def _dashboard_port(options: ServiceOptions) -> int | None:
+    if options.no_dashboard:
+        return None
+    port = free_port(options.port)
+    if port is None:
+        raise InputError(f"Port {options.port} is in use. Choose another with --port, or pass --no-dashboard.")
+    return port
 
 
 def _announce(port: int) -> None:

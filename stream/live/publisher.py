@@ -1,4 +1,4 @@
-"""One bed's way out: each output goes to the store and to MQTT, and an alert to the store first."""
+"""One bed's way to the broker. An alert goes into the store first."""
 
 import asyncio
 import logging
@@ -9,22 +9,25 @@ from functools import partial
 from ictanet.config.broker import BrokerAddress
 from ictanet.stream.mqtt.link import MAX_QUEUED, Link, Outgoing
 from ictanet.stream.mqtt.messages import ROOT, AlertMessage, Message, topic_of
-from ictanet.stream.store.recorder import Recorder
+from ictanet.stream.store.outbox import AlertOutbox
 
 log = logging.getLogger(__name__)
 
 
 class Publisher:
+    """Paths, here and in `on_message`, are topics without `ictanet/<bed>/`."""
+
     def __init__(
         self,
         bed: str,
         address: BrokerAddress,
-        recorder: Recorder,
+        outbox: AlertOutbox,
         on_message: Callable[[str, bytes, bool], None],
         on_connect: Callable[[], None],
         will: Callable[[], Message],
     ) -> None:
-        self._prefix, self._recorder = f"{ROOT}/{bed}/", recorder
+        self._prefix = f"{ROOT}/{bed}/"
+        self._outbox = outbox
         self.link = Link(
             address,
             [self._prefix + "command/#", self._prefix + "status"],
@@ -35,41 +38,46 @@ class Publisher:
         self._unstored: deque[AlertMessage] = deque(maxlen=MAX_QUEUED)
         self._news = asyncio.Event()
         self._passing = asyncio.Lock()
+        for alert in outbox.unpublished(bed):
+            self.repeat(alert)
 
     def send(self, path: str, message: Message) -> None:
         self.link.send(self._outgoing(path, message))
 
     def alert(self, alert: AlertMessage) -> None:
-        log.log(
-            logging.WARNING if alert.state == "raised" else logging.INFO,
-            "Alert %s (%s): %s",
-            alert.state,
-            alert.priority if alert.kind != "technical" else alert.kind,
-            alert.summary,
-        )
+        level = logging.WARNING if alert.state == "raised" else logging.INFO
+        kind = "technical" if alert.kind == "technical" else alert.priority
+        log.log(level, "Alert %s (%s): %s", alert.state, kind, alert.summary)
         self.repeat(alert)
 
     def repeat(self, alert: AlertMessage) -> None:
-        self._recorder.alert(alert)
+        self._outbox.add(alert)
         self._unstored.append(alert)
         self._news.set()
 
     async def pass_on_alerts(self) -> None:
         """A store that fails holds up no alert: it is published all the same, and stored when that works again."""
         async with self._passing:
-            alerts = [self._unstored.popleft() for _ in range(len(self._unstored))]
-            await self._recorder.flush()
+            alerts = list(self._unstored)
+            self._unstored.clear()
+            await self._outbox.commit()
             for alert in alerts:
-                topic, payload = f"{self._prefix}alert/{alert.id}", alert.model_dump_json().encode()
-                ended, delivered = alert.state == "ended", partial(self._recorder.published, alert)
-                self.link.send(Outgoing(topic, payload, 1, not ended, True, (lambda: None) if ended else delivered))
-                if ended:
-                    self.link.send(Outgoing(topic, b"", 1, True, True, delivered))
+                self._send_alert(alert)
 
     async def run(self) -> None:
         while await self._news.wait():
             self._news.clear()
             await self.pass_on_alerts()
+
+    def _send_alert(self, alert: AlertMessage) -> None:
+        outgoing = partial(Outgoing, f"{self._prefix}alert/{alert.id}", qos=1, durable=True)
+        payload = alert.model_dump_json().encode()
+        published = partial(self._outbox.mark_published, alert)
+        if alert.state == "ended":
+            self.link.send(outgoing(payload, retain=False, delivered=lambda: None))
+            self.link.send(outgoing(b"", retain=True, delivered=published))  # Clears the retained message.
+        else:
+            self.link.send(outgoing(payload, retain=True, delivered=published))
 
     def _outgoing(self, path: str, message: Message) -> Outgoing:
         topic = topic_of(path)

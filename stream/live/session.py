@@ -1,167 +1,273 @@
-"""One stay on a running monitor: passes the pipeline's outputs to lanes, store and broker, and knows its state."""
+"""One stay on a running monitor: its pipeline, and the way from there to lanes, store and broker."""
 
 import logging
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
-from ictanet.stream.inputs.items import Notice
+from ictanet.stream.changes.finder import MetricChanges, UsualNetwork
+from ictanet.stream.inputs.items import Gap, Item, Mark, Notice, WrongRate
 from ictanet.stream.inputs.source import Source
-from ictanet.stream.inputs.timestamps import WRONG_RATE
 from ictanet.stream.jobs import Job, Result
-from ictanet.stream.live.faults import Fault, TechnicalAlerts
+from ictanet.stream.live.health import AnalysisReport, Fault
 from ictanet.stream.live.lanes import Lane
 from ictanet.stream.live.publisher import Publisher
 from ictanet.stream.live.stay import StayStart
+from ictanet.stream.live.technical import TechnicalAlerts
+from ictanet.stream.mqtt import messages as m
 from ictanet.stream.mqtt.link import REPEAT_S
-from ictanet.stream.mqtt.messages import InfoMessage, State, StatusMessage
 from ictanet.stream.mqtt.payloads import Payloads
 from ictanet.stream.pipeline import Break, Output, Pipeline, Setup
 from ictanet.stream.preprocessing.blocks import Block
 from ictanet.stream.preprocessing.quality import GOOD
+from ictanet.stream.store import history
+from ictanet.stream.store.format import Checkpoint
 from ictanet.stream.store.recorder import Recorder
+from ictanet.stream.store.writer import STORE_ERRORS
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_S = 10.0
-PATIENCE_S = 30.0
+HUNG_ESTIMATOR_S = 30.0
 """An estimator that hangs holds up alerts for no longer than this."""
+CHECKPOINT_LEAST_S = 10.0
+CHECKPOINT_MOST_S = 300.0
+CHECKPOINT_SHARE = 1 / 30
+"""Of the stay so far: the longer it has run, the more slowly its baseline changes."""
+NOTICES_IN_STATUS = 10
+GAPS_IN_STATUS = 20
 
 
 class Session:
-    def __init__(
-        self, beginning: StayStart, source: Source, settings: Settings, publisher: Publisher, recorder: Recorder
-    ) -> None:
-        stay = self.stay = beginning.stay
-        self._source, self._publisher, self._recorder = source, publisher, recorder
-        self._checkpoint = beginning.checkpoint
-        self.origin = beginning.t
-        """The pipeline's time at the source's time 0."""
-        self.pipeline = Pipeline(settings, stay.run, beginning.t, PATIENCE_S * max(source.speed, 1))
-        self.payloads = Payloads(stay.bed, stay.run, source, stay.restarts)
-        self.lanes = {name: Lane(source.speed, self._finished) for name in dict.fromkeys(settings.estimators)}
-        self.faults = TechnicalAlerts(self.pipeline.book)
-        self.notices: deque[str] = deque(maxlen=10)
-        self.info: InfoMessage | None = None
-        self._setup: Setup | None = None
-        self._gaps: deque[tuple[float, float]] = deque(maxlen=20)
-        self._bad: dict[str, str] = {}
-        self._unbroken_since = self._checkpointed_t = self._recorded_t = beginning.t
-        recorder.begin(stay)
-        self._inherit(beginning)
+    """`source_t` is the source's time when the stay's first sample comes."""
 
-    def _inherit(self, beginning: StayStart) -> None:
-        for alert in beginning.alerts:
+    def __init__(
+        self,
+        start: StayStart,
+        source: Source,
+        settings: Settings,
+        publisher: Publisher,
+        recorder: Recorder,
+        source_t: float = 0.0,
+    ) -> None:
+        self.stay = start.stay
+        self.info: m.InfoMessage | None = None
+        self.lanes = {name: Lane(source.speed, self._job_finished) for name in dict.fromkeys(settings.estimators)}
+        self._source = source
+        self._publisher = publisher
+        self._recorder = recorder
+        self._origin = start.t - source_t
+        """The stay's time at the source's time 0."""
+        self._pipeline = Pipeline(settings, self.stay.run, start.t, HUNG_ESTIMATOR_S * max(source.speed, 1))
+        self._payloads = Payloads(self.stay.bed, self.stay.run, source, self.stay.restarts)
+        self._technical = TechnicalAlerts(self._pipeline.book)
+        self._checkpoint = start.checkpoint
+        self._setup: Setup | None = None
+        self._notices: deque[Notice] = deque(maxlen=NOTICES_IN_STATUS)
+        self._gaps: deque[tuple[float, float]] = deque(maxlen=GAPS_IN_STATUS)
+        self._bad_channels: dict[str, str] = {}
+        self._unbroken_since = start.t
+        self._checkpointed_t = start.t
+        self._recorded_t = start.t
+        recorder.begin(self.stay)
+        self._inherit_alerts(start.alerts)
+        if self.stay.restarts:
+            self._announce_resume(start)
+
+    @property
+    def t(self) -> float:
+        """The end of the signal received."""
+        return self._pipeline.t
+
+    def silence_s(self, gap: Gap) -> float:
+        return gap.until + self._origin - self.t
+
+    def take(self, item: Item) -> None:
+        """From the source, in the source's time. Raises InputError on a layout that cannot be analysed."""
+        if isinstance(item, Gap):
+            item = replace(item, until=item.until + self._origin)
+        elif isinstance(item, Mark):
+            item = replace(item, t=item.t + self._origin)
+        self._route(self._pipeline.push(item))
+
+    async def finish_windows(self) -> None:
+        """Before another layout or the end: analyse all the signal that has come."""
+        if self._setup is not None:
+            self._route(self._pipeline.flush())
+        for lane in self.lanes.values():
+            await lane.settle()
+
+    def close(self) -> None:
+        """End every alert and event: the stay is over."""
+        if self._setup is not None:
+            self._route(self._pipeline.close())
+        self._route(self._pipeline.book.end_all(self.t))
+        self.save()
+
+    def save(self, *, final: bool = False) -> None:
+        """Note how far the stay has come, and now and then its baseline."""
+        advanced = self.t > self._recorded_t
+        if self._setup is None or not (advanced or final):
+            return
+        if advanced:
+            self._recorder.advance(self.t, time.time())
+        self._recorded_t = self.t
+        every_s = min(max(CHECKPOINT_SHARE * self.t, CHECKPOINT_LEAST_S), CHECKPOINT_MOST_S)
+        due = self._source.kind == "live" and self.t - self._checkpointed_t >= every_s
+        if due or final:
+            self._checkpointed_t = self.t
+            finder = self._pipeline.finder
+            self._recorder.checkpoint(Checkpoint(finder.nodes, finder.state()))
+
+    def acknowledge(self, alert_id: str) -> bool:
+        """False if there is no such alert."""
+        changed = self._pipeline.book.acknowledge(alert_id)
+        self._route(changed or [])
+        return changed is not None
+
+    def mark(self, t: float, text: str, duration_s: float) -> None:
+        self._route(self._pipeline.push(Mark(t, text, duration_s, "mark")))
+
+    async def answer(self, request: m.HistoryRequest) -> None:
+        query = partial(history.answer, request=request, now=self.t, recent=self._recorder.recent_eeg)
+        try:
+            fields = await self._recorder.read(query)
+        except STORE_ERRORS:  # The failing store has its own alert.
+            fields = {"at": request.at}
+        envelope = self._payloads.envelope(self.t, "history")
+        self._publisher.send(f"history/{request.id}", m.HistoryMessage(**envelope, request=request.id, **fields))
+
+    def repeat_retained(self) -> None:
+        """A restarted broker may have forgotten all that it retained."""
+        if self.info:
+            self._publisher.send("info", self.info)
+        for alert in self._pipeline.book.open.values():
+            self._publisher.repeat(self._payloads.alert(alert, self.t))
+
+    def report(self, now: float) -> AnalysisReport:
+        wrong_rates = [notice.text for notice in self._notices if isinstance(notice, WrongRate)]
+        return AnalysisReport(
+            bad_channels=self._bad_channels,
+            slowed=[name for name, lane in self.lanes.items() if lane.backlog.is_behind(now)],
+            failing={name: lane.failure for name, lane in self.lanes.items() if lane.failure},
+            wrong_rate=wrong_rates[-1] if wrong_rates else None,
+        )
+
+    def alert_on(self, faults: Mapping[str, Fault], now: float) -> None:
+        self._route(self._technical.update(faults, self.t, now))
+
+    def status(self, state: m.State, now: float, **monitor_fields: Any) -> m.StatusMessage:
+        backlogs = {name: lane.backlog for name, lane in self.lanes.items()}
+        runners = self._setup.runners if self._setup else ()
+        return m.StatusMessage(
+            **self._payloads.envelope(self.t, "status"),
+            state=state,
+            source=self._source.kind,
+            lag={name: round(backlog.lag_s(now), 2) for name, backlog in backlogs.items()},
+            skipped={name: backlog.skipped for name, backlog in backlogs.items()},
+            step_s={runner.estimator: runner.step_s * backlogs[runner.estimator].every for runner in runners},
+            warmup_s=self._warmup_s(),
+            bad_channels=self._bad_channels,
+            gaps=list(self._gaps),
+            notices=[notice.text for notice in self._notices],
+            **monitor_fields,
+        )
+
+    def will(self) -> m.StatusMessage:
+        envelope = self._payloads.envelope(self.t, seq=m.LAST_SEQ)
+        return m.StatusMessage(**envelope, state="offline", source=self._source.kind, detail="The connection was lost.")
+
+    def _warmup_s(self) -> dict[str, float]:
+        if self._setup is None:
+            return {}
+        unbroken_s = self.t - self._unbroken_since
+        needed = {runner.estimator: runner.window_s - unbroken_s for runner in self._setup.runners}
+        if self._setup.settings.alerts.enabled:
+            needed["alerts"] = self._pipeline.finder.detector.ready_in_s
+        return {name: round(left_s, 1) for name, left_s in needed.items() if left_s > 0}
+
+    def _inherit_alerts(self, alerts: list[m.AlertMessage]) -> None:
+        for alert in alerts:
             if alert.run == self.stay.run:
-                self.pipeline.book.remember(alert)
-                if alert.state == "ended" and alert.t > self.stay.t - 2 * REPEAT_S:  # The broker may have died too.
+                self._pipeline.book.remember(alert)
+                just_ended = alert.state == "ended" and alert.t > self.stay.t - 2 * REPEAT_S
+                if just_ended:  # The broker may have died too.
                     self._publisher.repeat(alert)
             elif alert.state != "ended":
                 revision = alert.revision + 1
                 ended = {"state": "ended", "end": max(alert.t, alert.onset), "revision": revision, "seq": revision}
                 self._publisher.alert(alert.model_copy(update=ended))
-        if self.stay.restarts:
-            kept = "its open alerts" + " and its baseline" * bool(beginning.checkpoint)
-            text = (
-                f"Resumed the stay after {beginning.t - self.stay.t:.0f} s, with {kept}. For a new patient, use"
-                " --new-stay."
-            )
-            self.route([Break(round(self.stay.t, 3), beginning.t), Notice(text)])
 
-    def route(self, outputs: Iterable[Output]) -> None:
+    def _announce_resume(self, start: StayStart) -> None:
+        kept = "its open alerts and its baseline" if start.checkpoint else "its open alerts"
+        away_s = start.t - self.stay.t
+        notice = Notice(f"Resumed the stay after {away_s:.0f} s, with {kept}. For a new patient, use --new-stay.")
+        self._route([Break(round(self.stay.t, 3), start.t), notice])
+
+    def _job_finished(self, job: Job, result: Result | None) -> None:
+        self._route(self._pipeline.complete(job, result))
+
+    def _route(self, outputs: Iterable[Output]) -> None:
         for output in outputs:
             match output:
-                case Job():
-                    self.lanes[output.runner.estimator].offer(output)
                 case Setup():
-                    self._set_up(output)
+                    self._on_setup(output)
+                case Block():
+                    self._on_block(output)
                 case Break():
-                    log.warning("Gap in the signal from %.1f s to %.1f s.", output.start, output.end)
-                    self._gaps.append((output.start, output.end))
-                    self._unbroken_since = output.end
-                    self._recorder.gap(output.start, output.end)
+                    self._on_break(output)
                 case Notice():
                     log.warning("%s", output.text)
-                    self.notices.append(output.text)
+                    self._notices.append(output)
+                case Job():
+                    self.lanes[output.runner.estimator].offer(output)
+                case Result():
+                    self._publish(output)
+                    self._recorder.result(output)
+                case MetricChanges() | UsualNetwork():
+                    self._publish(output)
                 case Alert():
-                    self._publisher.alert(self.payloads.alert(output, self.pipeline.t))
+                    self._publisher.alert(self._payloads.alert(output, self.t))
                 case Event():
-                    event = self.payloads.event(output, self.pipeline.t)
+                    event = self._payloads.event(output, self.t)
                     self._recorder.event(event)
                     self._publisher.send("event", event)
-                case _:
-                    assert self._setup is not None
-                    for path, message in self.payloads.live(output, self._setup):
-                        self._publisher.send(path, message)
-                    if isinstance(output, Result):
-                        self._recorder.result(output)
-                    elif isinstance(output, Block):
-                        self._recorder.block(output)
-                        states = zip(self._setup.montage.names, output.states, strict=True)
-                        self._bad = {name: state for name, state in states if state != GOOD}
 
-    def _finished(self, job: Job, result: Result | None) -> None:
-        self.route(self.pipeline.complete(job, result))
+    def _publish(self, output: Block | Result | MetricChanges | UsualNetwork) -> None:
+        assert self._setup is not None
+        for path, message in self._payloads.live(output, self._setup):
+            self._publisher.send(path, message)
 
-    def _set_up(self, setup: Setup) -> None:
-        self._setup, self._bad, self._unbroken_since = setup, {}, self.pipeline.t
-        self.info = self.payloads.info(setup, self.pipeline.t)
+    def _on_setup(self, setup: Setup) -> None:
+        self._setup = setup
+        self._bad_channels = {}
+        self._unbroken_since = self.t
+        self.info = self._payloads.info(setup, self.t)
         self._recorder.setup(self.info)
         self._publisher.send("info", self.info)
         log.info("Analysing %d channels; reference: %s.", len(setup.space.nodes), setup.space.name)
         if not setup.settings.alerts.enabled:
-            self.route([Notice("Network-change alerts are switched off.")])
+            self._route([Notice("Network-change alerts are switched off.")])
         if setup.excluded:
             log.info("Left out: %s.", "; ".join(f"{label} ({why})" for label, why in setup.excluded.items()))
-        if self._checkpoint and self._checkpoint[0] == setup.space.nodes:
-            self.pipeline.finder.restore(self._checkpoint[1])
+        if self._checkpoint and self._checkpoint.channels == setup.space.nodes:
+            self._pipeline.finder.restore(self._checkpoint.state)
         self._checkpoint = None
 
-    def save(self, *, final: bool = False) -> None:
-        """Note how far the stay has come, and now and then its baseline: less often once that changes slowly."""
-        t = self.pipeline.t
-        if self._setup is None or (t == self._recorded_t and not final):
-            return
-        if t > self._recorded_t:
-            self._recorder.advance(t, time.time())
-        self._recorded_t = t
-        if final or (t - self._checkpointed_t >= min(max(CHECKPOINT_S, t / 30), 300) and self._source.kind == "live"):
-            self._checkpointed_t = t
-            self._recorder.checkpoint(self.pipeline.finder.nodes, self.pipeline.finder.state())
+    def _on_block(self, block: Block) -> None:
+        assert self._setup is not None
+        self._publish(block)
+        self._recorder.block(block)
+        states = zip(self._setup.montage.names, block.states, strict=True)
+        self._bad_channels = {name: state for name, state in states if state != GOOD}
 
-    def own_faults(self) -> dict[str, Fault]:
-        faults = {}
-        if self._bad:
-            listed = ", ".join(f"{name} ({state})" for name, state in list(self._bad.items())[:8])
-            faults["bad-channels"] = Fault(f"Bad channels: {listed}{', …' * (len(self._bad) > 8)}", tuple(self._bad))
-        if slow := [name for name, lane in self.lanes.items() if lane.behind]:
-            faults["falling-behind"] = Fault(f"Falling behind: {', '.join(slow)} skips windows")
-        if failing := [f"{name}: {lane.failure}" for name, lane in self.lanes.items() if lane.failure]:
-            faults["estimator-failing"] = Fault("; ".join(failing))
-        if wrong_rate := [notice for notice in self.notices if notice.startswith(WRONG_RATE)]:
-            faults["wrong-rate"] = Fault(wrong_rate[-1])
-        return faults
-
-    def status(self, state: State, **fields: object) -> StatusMessage:
-        t, runners = self.pipeline.t, self._setup.runners if self._setup else ()
-        warmup = {runner.estimator: runner.window_s - (t - self._unbroken_since) for runner in runners}
-        if self._setup and self._setup.settings.alerts.enabled:
-            warmup["alerts"] = self.pipeline.finder.detector.ready_in_s
-        return StatusMessage.model_validate(
-            {
-                **self.payloads.envelope(t, "status"),
-                "state": state,
-                "source": self._source.kind,
-                "lag": {name: round(lane.lag_s, 2) for name, lane in self.lanes.items()},
-                "skipped": {name: lane.skipped for name, lane in self.lanes.items()},
-                "step_s": {runner.estimator: runner.step_s * self.lanes[runner.estimator].every for runner in runners},
-                "warmup_s": {name: round(left, 1) for name, left in warmup.items() if left > 0},
-                "bad_channels": self._bad,
-                "gaps": list(self._gaps),
-                "notices": list(self.notices),
-                **fields,
-            }
-        )
+    def _on_break(self, gap: Break) -> None:
+        log.warning("Gap in the signal from %.1f s to %.1f s.", gap.start, gap.end)
+        self._gaps.append((gap.start, gap.end))
+        self._unbroken_since = gap.end
+        self._recorder.gap(gap.start, gap.end)

@@ -1,16 +1,18 @@
-"""Whether a starting monitor carries on with the bed's last stay, or begins a new one."""
+"""Whether the signal that comes now is the last stay's patient, or begins a new stay."""
 
 import hashlib
-import time
 import uuid
 from dataclasses import dataclass, field, replace
 
 from ictanet.config.settings import Settings
-from ictanet.stream.arrays import Floats
 from ictanet.stream.inputs.source import Source
+from ictanet.stream.live.health import NO_SIGNAL_S
 from ictanet.stream.mqtt.messages import AlertMessage
-from ictanet.stream.store.format import Stay
-from ictanet.stream.store.recorder import Recorder
+from ictanet.stream.store.format import Checkpoint, Stay
+from ictanet.stream.store.recorder import LastStay
+
+ALERT_ID_STEP_S = 0.1
+"""An alert's id holds its time in tenths, so a resumed stay begins at least this long after the last alert."""
 
 
 @dataclass(frozen=True)
@@ -20,30 +22,34 @@ class StayStart:
     """The time of the first new sample."""
     alerts: list[AlertMessage] = field(default_factory=list)
     """Of the last stay. Open ones go on if it is resumed, and are ended if not."""
-    checkpoint: tuple[tuple[str, ...], dict[str, Floats]] | None = None
+    checkpoint: Checkpoint | None = None
 
 
-def new_stay(bed: str, source: Source, settings: Settings) -> Stay:
+def new_stay(bed: str, source: Source, settings: Settings, wall: float) -> Stay:
     # Alert and store settings may change without making it another patient or another baseline.
-    what = source.identity + settings.model_dump_json(exclude={"alerts", "store"})
-    return Stay(
-        uuid.uuid4().hex[:8], bed, source.kind, hashlib.sha256(what.encode()).hexdigest(), time.time(), time.time()
-    )
+    described = source.identity + settings.model_dump_json(exclude={"alerts", "store"})
+    identity = hashlib.sha256(described.encode()).hexdigest()
+    return Stay(uuid.uuid4().hex[:8], bed, source.kind, identity, started=wall, updated=wall)
 
 
-def begin_stay(recorder: Recorder, bed: str, source: Source, settings: Settings, *, fresh: bool) -> StayStart:
+def start_stay(new: Stay, last: LastStay | None, settings: Settings, *, fresh: bool) -> StayStart:
     """Only the same live stream with the same settings resumes, and only within minutes."""
-    stay, latest = new_stay(bed, source, settings), recorder.latest_stay(bed)
-    if latest is None:
-        return StayStart(stay)
-    last, reader = latest
-    away_s, alerts = stay.started - last.updated, reader.alerts(latest=500)
-    if (
-        fresh
-        or source.kind != "live"
-        or last.identity != stay.identity
-        or not 0 <= away_s < 60 * settings.store.resume_minutes
-    ):
-        return StayStart(stay, alerts=alerts)
-    t = max([last.t + away_s, *(alert.t + 0.1 for alert in alerts)])
-    return StayStart(replace(last, restarts=last.restarts + 1), round(t, 3), alerts, reader.checkpoint())
+    if last is None:
+        return StayStart(new)
+    away_s = new.started - last.stay.updated
+    same_stream = new.source == "live" and new.identity == last.stay.identity
+    if fresh or not same_stream or not 0 <= away_s < _resume_s(settings):
+        return StayStart(new, alerts=last.alerts)
+    after_alerts = [alert.t + ALERT_ID_STEP_S for alert in last.alerts]
+    t = max([last.stay.t + away_s, *after_alerts])
+    resumed = replace(last.stay, restarts=last.stay.restarts + 1)
+    return StayStart(resumed, round(t, 3), last.alerts, last.checkpoint)
+
+
+def ends_stay(silence_s: float, source: Source, settings: Settings) -> bool:
+    """After a long silence the bed may have another patient, who must inherit nothing."""
+    return source.kind == "live" and silence_s > max(_resume_s(settings), NO_SIGNAL_S)
+
+
+def _resume_s(settings: Settings) -> float:
+    return 60 * settings.store.resume_minutes

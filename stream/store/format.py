@@ -1,19 +1,15 @@
 """The store's format: one SQLite file, with a stay for each run. docs/store.md describes the tables."""
 
 import io
-import json
 import sqlite3
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ictanet.config.errors import InputError
-from ictanet.stream.arrays import Flags, Floats, Matrix
-from ictanet.stream.mqtt.messages import AlertMessage, EventMessage
+from ictanet.stream.arrays import Flags, Floats
 
 FORMAT = 1
 APPLICATION_ID = 0x49435441  # "ICTA"
@@ -52,21 +48,22 @@ class Stay:
     restarts: int = 0
 
 
+@dataclass(frozen=True)
+class Checkpoint:
+    """What a stay has learnt about its patient, for a restart."""
+
+    channels: tuple[str, ...]
+    state: dict[str, Floats]
+
+
 def connect(path: Path, *, write: bool) -> sqlite3.Connection:
     """Raises InputError if the file is no store of a format we know; it is then left as it is."""
     if not write and not path.is_file():
         raise InputError(f"There is no store at {path}. Check the path, or name the bed with --bed.")
-    database = sqlite3.connect(
-        f"{path.resolve().as_uri()}?mode={'rwc' if write else 'ro'}", uri=True, check_same_thread=False
-    )
+    mode = "rwc" if write else "ro"
+    database = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, check_same_thread=False)
     try:
-        found = [database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("application_id", "user_version")]
-        if write and found == [0, 0] and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
-            database.executescript(f"PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; {_SCHEMA}")
-        elif found[0] != APPLICATION_ID:
-            raise InputError(f"{path} is not an ictanet store. Choose another file.")
-        elif found[1] > FORMAT:
-            raise InputError(f"{path} has format {found[1]}, from a newer ictanet. Upgrade to open it.")
+        _create_or_check(database, path, write=write)
     except (sqlite3.Error, InputError) as error:
         database.close()
         if isinstance(error, sqlite3.DatabaseError) and not isinstance(error, sqlite3.OperationalError):
@@ -75,9 +72,22 @@ def connect(path: Path, *, write: bool) -> sqlite3.Connection:
     return database
 
 
+def _create_or_check(database: sqlite3.Connection, path: Path, *, write: bool) -> None:
+    (application,) = database.execute("PRAGMA application_id").fetchone()
+    (version,) = database.execute("PRAGMA user_version").fetchone()
+    unmarked = application == 0 and version == 0
+    if write and unmarked and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
+        database.executescript(f"PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; {_SCHEMA}")
+    elif application != APPLICATION_ID:
+        raise InputError(f"{path} is not an ictanet store. Choose another file.")
+    elif version > FORMAT:
+        raise InputError(f"{path} has format {version}, from a newer ictanet. Upgrade to open it.")
+
+
 def pack(*arrays: Floats | Flags) -> bytes:
     """As half-precision floats, one after another, deflated."""
-    flat = np.concatenate([np.ravel(array) for array in arrays]).clip(-65_504, 65_504)
+    largest = float(np.finfo(np.float16).max)
+    flat = np.concatenate([np.ravel(array) for array in arrays]).clip(-largest, largest)
     return zlib.compress(flat.astype("<f2").tobytes())
 
 
@@ -91,71 +101,5 @@ def pack_state(state: dict[str, Floats]) -> bytes:
     return buffer.getvalue()
 
 
-def stays(database: sqlite3.Connection) -> list[Stay]:
-    """The oldest first."""
-    return [Stay(*row) for row in database.execute("SELECT * FROM stays ORDER BY rowid")]
-
-
-class StayReader:
-    def __init__(self, database: sqlite3.Connection, run: str) -> None:
-        self._database, self._run = database, run
-        self.setups = [(t, json.loads(info)) for t, info in self._rows("t, info FROM setups", "ORDER BY rowid")]
-
-    @property
-    def start_s(self) -> float:
-        """Add it to a `t` for the time in a replayed recording."""
-        return float(self.setups[0][1].get("start", 0.0)) if self.setups else 0.0
-
-    def _rows(self, what: str, rest: str = "", *values: object) -> sqlite3.Cursor:
-        return self._database.execute(f"SELECT {what} WHERE run = ? {rest}", (self._run, *values))
-
-    def info_at(self, t: float) -> dict[str, Any]:
-        """The setup that made a window or block ending at `t`."""
-        info: dict[str, Any] = next(
-            (info for since, info in reversed(self.setups) if since < t - 1e-6), self.setups[0][1]
-        )
-        return info
-
-    def checkpoint(self) -> tuple[tuple[str, ...], dict[str, Floats]] | None:
-        row = self._rows("channels, arrays FROM checkpoints").fetchone()
-        return row and (tuple(json.loads(row[0])), dict(np.load(io.BytesIO(row[1]))))
-
-    def results(
-        self, estimator: str, first: float = -np.inf, last: float = np.inf
-    ) -> Iterator[tuple[float, Floats, bytes]]:
-        """Time, metrics, and the network for `network`."""
-        rest = "AND estimator = ? AND t > ? AND t <= ? ORDER BY t"
-        for t, metrics, blob in self._rows("t, metrics, network FROM results", rest, estimator, first, last):
-            yield t, np.frombuffer(metrics, "<f8"), blob
-
-    def network(self, t: float, blob: bytes) -> tuple[Matrix, Flags]:
-        nodes = len(self.info_at(t)["channels"])
-        weights, links = unpack(blob)[: 2 * nodes**2].reshape(2, nodes, nodes)
-        return weights, links > 0
-
-    def summaries(self, estimator: str) -> Iterator[Floats]:
-        for (row,) in self._rows("row FROM summaries", "AND estimator = ? ORDER BY t", estimator):
-            yield np.frombuffer(row, "<f8")
-
-    def eeg(self, first: float = -np.inf, last: float = np.inf) -> Iterator[tuple[float, Floats]]:
-        """Blocks with the times of their ends."""
-        for t, blob in self._rows("t, samples FROM eeg", "AND t > ? AND t <= ? ORDER BY t", first, last):
-            yield t, unpack(blob).reshape(len(self.info_at(t)["recorded"]), -1)
-
-    def gaps(self) -> list[tuple[float, float]]:
-        return self._rows("start, t FROM gaps", "ORDER BY t").fetchall()
-
-    def events(self, latest: int = -1) -> list[EventMessage]:
-        """Without their comparisons."""
-        rows = self._rows("message FROM events", "ORDER BY t DESC LIMIT ?", latest).fetchall()
-        return [EventMessage.model_validate_json(message) for (message,) in reversed(rows)]
-
-    def event(self, name: str) -> list[EventMessage]:
-        rows = self._rows("comparison FROM events", "AND id = ?", name)
-        return [EventMessage.model_validate_json(zlib.decompress(whole)) for (whole,) in rows]
-
-    def alerts(self, latest: int = -1) -> list[AlertMessage]:
-        """Each alert as it last stood."""
-        rest = "GROUP BY id ORDER BY t DESC LIMIT ?"
-        rows = self._rows("message, max(revision) FROM alerts", rest, latest).fetchall()
-        return sorted((AlertMessage.model_validate_json(message) for message, _ in rows), key=lambda alert: alert.onset)
+def unpack_state(blob: bytes) -> dict[str, Floats]:
+    return dict(np.load(io.BytesIO(blob)))

@@ -11,15 +11,19 @@ from ictanet.stream.metrics import node_metrics
 from ictanet.stream.mqtt.messages import Eeg, HistoryRequest, MomentNetwork
 from ictanet.stream.mqtt.payloads import rounded
 from ictanet.stream.preprocessing.blocks import Block
-from ictanet.stream.store.format import StayReader
-from ictanet.stream.store.recorder import SUMMARY_S
-from ictanet.stream.trend import merge_rows, trend_row
+from ictanet.stream.store.reading import StayReader
+from ictanet.stream.trend import SUMMARY_S, TrendRows
 
 FINE_S = 300.0
+"""The trend's default span, which is sent window by window."""
 VALUES_PER_TREND = 60_000
+"""About half a megabyte of JSON."""
 LATEST = 500
+"""Of gaps, events and alerts."""
 MOMENT_S = 4.0
+"""A moment's network is the mean over this long, since a single window's is mostly noise."""
 PAGE_S = 10.0
+"""A page of EEG, as in a clinical viewer."""
 
 
 def answer(reader: StayReader, request: HistoryRequest, now: float, recent: Sequence[Block]) -> dict[str, Any]:
@@ -29,44 +33,52 @@ def answer(reader: StayReader, request: HistoryRequest, now: float, recent: Sequ
     if request.event is not None:
         return {"events": reader.event(request.event)}
     if request.at is not None:
-        first, last = request.at - PAGE_S / 2, request.at + PAGE_S / 2
-        blocks = [*reader.eeg(first, last + 1), *((b.t, b.samples) for b in recent if first < b.t <= last + 1)]
-        return {"at": request.at, "networks": _networks(reader, request.at), "eeg": _page(reader, blocks, last)}
-    info = reader.setups[-1][1]
+        return {"at": request.at, "networks": _networks(reader, request.at), "eeg": _page(reader, recent, request.at)}
+    info = reader.setups[-1].info
     return {
-        "trends": {name: rounded(_trend(reader, name, info, now), 4) for name in info["estimators"]},
+        "trends": {name: rounded(_trend(reader, name, info, now).table, 4) for name in info["estimators"]},
         "gaps": reader.gaps()[-LATEST:],
         "events": reader.events(LATEST),
         "alerts": reader.alerts(LATEST),
     }
 
 
-def _trend(reader: StayReader, name: str, info: dict[str, Any], now: float) -> Floats:
-    """The last minutes window by window, and the time before in ever fewer rows."""
+def _trend(reader: StayReader, name: str, info: dict[str, Any], now: float) -> TrendRows:
+    """The last minutes window by window, and the time before in ever fewer rows. Each part gets half the rows."""
     about = info["estimators"][name]
-    metrics, nodes = len(about["metrics"]), len(info["channels"])
-    width, budget = 2 + 2 * metrics + nodes, VALUES_PER_TREND // (2 + 2 * metrics + nodes)
-    fine_from = (now - min(FINE_S, budget / 2 * about["step_s"])) // SUMMARY_S * SUMMARY_S
+    metrics = len(about["metrics"])
+    nodes = len(info["channels"])
+    empty = TrendRows.of_table([], metrics, nodes)
+    most_rows = VALUES_PER_TREND // empty.table.shape[1]
+    fine_s = min(FINE_S, most_rows / 2 * about["step_s"])
+    fine_from = (now - fine_s) // SUMMARY_S * SUMMARY_S
 
-    def fitted(row: Floats) -> Floats:  # Flows of another montage would be drawn on the wrong channels.
-        same = len(reader.setups) == 1 or reader.info_at(row[1])["channels"] == info["channels"]
-        return row if same else np.r_[row[: width - nodes], np.full(nodes, np.nan)]
+    def fitted(row: TrendRows) -> TrendRows:
+        """Flows of another montage would be drawn on the wrong channels."""
+        if len(reader.setups) == 1 or reader.info_at(row.end[0])["channels"] == info["channels"]:
+            return row
+        return row.with_unknown_flows(nodes)
 
-    coarse = np.reshape([fitted(row) for row in reader.summaries(name) if row[1] < fine_from], (-1, width))
-    fine = [
-        fitted(trend_row(t, values, node_metrics(reader.network(t, blob)[0]), directed=about["directed"]))
-        for t, values, blob in reader.results(name, fine_from - 1e-6)
-    ]
-    return np.vstack([merge_rows(coarse, metrics, max(2 * now / budget, SUMMARY_S)), *fine])
+    summaries = (TrendRows(row[None], metrics) for row in reader.summaries(name))
+    coarse = TrendRows.joined([empty, *(fitted(row) for row in summaries if row.end[0] < fine_from)])
+    parts = [coarse.merged(max(2 * now / most_rows, SUMMARY_S))]
+    for result in reader.results(name, fine_from - 1e-6):
+        weights, _links = reader.network(result.t, result.packed_network)
+        row = TrendRows.of_window(result.t, result.metrics, node_metrics(weights), directed=about["directed"])
+        parts.append(fitted(row))
+    return TrendRows.joined(parts)
 
 
 def _networks(reader: StayReader, at: float) -> dict[str, MomentNetwork]:
-    info, networks = reader.info_at(at), {}
+    info = reader.info_at(at)
+    networks = {}
     for name, about in info["estimators"].items():
-        weights, linked, reach = RunningMean(), RunningMean(), max(MOMENT_S / 2, about["step_s"])
-        for t, _, blob in reader.results(name, at - reach, at + reach):
-            if reader.info_at(t) is info:
-                values, links = reader.network(t, blob)
+        weights = RunningMean()
+        linked = RunningMean()
+        reach_s = max(MOMENT_S / 2, about["step_s"])
+        for result in reader.results(name, at - reach_s, at + reach_s):
+            if reader.info_at(result.t) is info:
+                values, links = reader.network(result.t, result.packed_network)
                 weights.add(values)
                 linked.add(links.astype(np.float64))
         if weights.mean.ndim:
@@ -76,21 +88,27 @@ def _networks(reader: StayReader, at: float) -> dict[str, MomentNetwork]:
     return networks
 
 
-def _page(reader: StayReader, blocks: Iterable[tuple[float, Floats]], end: float) -> Eeg | None:
-    info = reader.info_at(end - PAGE_S / 2)
-    page = eeg_page(
-        [block for block in blocks if reader.info_at(block[0]) is info], len(info["recorded"]), info["rate"], end
-    )
-    return (
-        Eeg(channels=info["recorded"], rate=info["rate"], samples=rounded(page, 1)) if np.isfinite(page).any() else None
-    )
+def _page(reader: StayReader, recent: Sequence[Block], at: float) -> Eeg | None:
+    info = reader.info_at(at)
+    start = at - PAGE_S / 2
+    end = at + PAGE_S / 2
+    last_block = end + 1  # A block is known by its end, which may lie past the page's.
+    blocks = list(reader.eeg(start, last_block))
+    blocks += [(block.t, block.samples) for block in recent if start < block.t <= last_block]
+    same_montage = [(t, samples) for t, samples in blocks if reader.info_at(t) is info]
+    page = eeg_page(same_montage, len(info["recorded"]), info["rate"], end)
+    if not np.isfinite(page).any():
+        return None
+    return Eeg(channels=info["recorded"], rate=info["rate"], samples=rounded(page, 1))
 
 
 def eeg_page(blocks: Iterable[tuple[float, Floats]], channels: int, rate_hz: float, end: float) -> Floats:
     """The `PAGE_S` before `end`, from blocks and the times of their ends. NaN where there is no block."""
-    page = np.full((channels, round(PAGE_S * rate_hz)), np.nan)
+    length = round(PAGE_S * rate_hz)
+    page = np.full((channels, length), np.nan)
     for t, samples in blocks:
-        places = np.arange(-samples.shape[1], 0) + page.shape[1] + round((t - end) * rate_hz)
-        inside = (places >= 0) & (places < page.shape[1])
+        block_end = length + round((t - end) * rate_hz)
+        places = np.arange(block_end - samples.shape[1], block_end)
+        inside = (places >= 0) & (places < length)
         page[:, places[inside]] = samples[:, inside]
     return page

@@ -1,0 +1,99 @@
+"""Which of an estimator's windows are run, and which are skipped because it cannot keep up."""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+from ictanet.stream.jobs import Job
+
+LONGEST_WAIT_S = 3.0
+"""A window may wait this long, or two steps, so that a burst of samples skips nothing."""
+STUCK_S = 15.0
+"""An estimator that spends this long on one window counts as behind."""
+MAX_WAITING = 64
+HEADROOM = 1.3
+"""A slowed estimator gets this much more time than it has needed, as windows differ."""
+NEWEST_COST_SHARE = 0.3
+"""In the running mean of what a window costs: about the last three count."""
+
+
+class _Waiting(NamedTuple):
+    since: float
+    job: Job
+
+
+class Backlog:
+    """When it falls behind, it jumps to the newest window and takes only every n-th from then on, until it has room.
+
+    At infinite speed nothing is skipped. Times are seconds of the computer's clock.
+    """
+
+    def __init__(self, speed: float) -> None:
+        self.every = 1
+        self.skipped = 0
+        self._speed = speed
+        self._waiting: deque[_Waiting] = deque()
+        self._running: _Waiting | None = None
+        self._offered = 0
+        self._cost_s = 0.0
+
+    @property
+    def unfinished(self) -> int:
+        if self._running is None:
+            return len(self._waiting)
+        return len(self._waiting) + 1
+
+    def lag_s(self, now: float) -> float:
+        """How long the oldest unfinished window has waited."""
+        if self._running is not None:
+            return now - self._running.since
+        if self._waiting:
+            return now - self._waiting[0].since
+        return 0.0
+
+    def is_behind(self, now: float) -> bool:
+        stuck = self.lag_s(now) > STUCK_S and math.isfinite(self._speed)
+        return stuck or self.every > 1
+
+    def offer(self, job: Job, now: float) -> list[Job]:
+        """Returns the jobs that are skipped."""
+        self._offered += 1
+        if self._offered % self.every:
+            self.skipped += 1
+            return [job]
+        self._waiting.append(_Waiting(now, job))
+        if math.isinf(self._speed):
+            return []
+        return self._skip_all_but(MAX_WAITING)
+
+    def fit(self, now: float) -> list[Job]:
+        """Before each job: lengthen or shorten the step. Returns the jobs that are skipped."""
+        if math.isinf(self._speed):
+            return []
+        step_s = self._waiting[0].job.runner.step_s / self._speed
+        needed = math.ceil(HEADROOM * self._cost_s / step_s)
+        late = self.lag_s(now) > max(LONGEST_WAIT_S, 2 * step_s * self.every)
+        if len(self._waiting) > 1 and late:
+            self.every = max(self.every, needed)
+            return self._skip_all_but(1)
+        if len(self._waiting) == 1 and 0 < needed < self.every:
+            self.every -= 1
+        return []
+
+    def start_next(self) -> Job:
+        self._running = self._waiting.popleft()
+        return self._running.job
+
+    def finish(self, took_s: float) -> None:
+        self._running = None
+        if self._cost_s:
+            self._cost_s += NEWEST_COST_SHARE * (took_s - self._cost_s)
+        else:
+            self._cost_s = took_s
+
+    def _skip_all_but(self, newest: int) -> list[Job]:
+        skipped = []
+        while len(self._waiting) > newest:
+            skipped.append(self._waiting.popleft().job)
+        self.skipped += len(skipped)
+        return skipped

@@ -1,0 +1,65 @@
+"""What others ask of a monitor over MQTT: to acknowledge, to mark, and its history."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable
+
+from ictanet.stream.live.health import Health
+from ictanet.stream.live.session import Session
+from ictanet.stream.mqtt import messages as m
+
+log = logging.getLogger(__name__)
+
+MAX_QUESTIONS = 8
+"""Unanswered history requests. A dashboard asks again."""
+MARK_AHEAD_S = 5.0
+"""A sender's idea of the signal's time may be this far ahead of ours."""
+
+
+class Commands:
+    def __init__(self, current_session: Callable[[], Session], health: Health) -> None:
+        self.dropped = 0
+        self._current_session = current_session
+        self._health = health
+        self._questions: asyncio.Queue[m.HistoryRequest] = asyncio.Queue(MAX_QUESTIONS)
+
+    def take(self, path: str, payload: bytes, *, retained: bool) -> None:
+        try:
+            # A retained command is an old one, which would act again at every start.
+            if retained or len(payload) > m.MAX_COMMAND_BYTES:
+                raise ValueError
+            self._obey(m.COMMANDS[path].model.model_validate_json(payload))
+        except (ValueError, KeyError, asyncio.QueueFull):
+            self.dropped += 1
+            if self.dropped.bit_count() == 1:  # Ever more rarely.
+                log.warning("Dropped a bad message on %.80r (%d so far).", path, self.dropped)
+
+    async def answer_questions(self) -> None:
+        while True:
+            request = await self._questions.get()
+            await self._current_session().answer(request)
+
+    def _obey(self, command: object) -> None:
+        match command:
+            case m.HistoryRequest():
+                self._questions.put_nowait(command)
+            case m.Ack():
+                if not self._current_session().acknowledge(command.id):
+                    raise ValueError
+            case m.MarkCommand():
+                self._mark(command)
+
+    def _mark(self, command: m.MarkCommand) -> None:
+        session = self._current_session()
+        t = self._now(session) if command.t is None else command.t
+        in_future = command.t is not None and command.t > session.t + MARK_AHEAD_S
+        if session.info is None or in_future:
+            raise ValueError
+        session.mark(t, command.text, command.duration)
+
+    def _now(self, session: Session) -> float:
+        """Signal time stands still while no signal comes."""
+        if self._health.state == "no-signal":
+            return session.t + (self._health.data_age_s(time.monotonic()) or 0.0)
+        return session.t

@@ -1,0 +1,61 @@
+"""Which EEG goes into the store: that around events, which become known only after they began."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from ictanet.stream.preprocessing.blocks import BLOCK_S, Block
+
+MARGIN_S = 30.0
+"""Three pages on either side."""
+LONGEST_S = 600.0
+"""Of one event, from its onset."""
+IN_MEMORY_S = 180.0
+"""How late an event may become known, and how far back any moment can be reviewed."""
+
+
+class _Span(NamedTuple):
+    start: float
+    end: float
+
+
+class EventEeg:
+    """`add` and `want` return the blocks to store, each only once."""
+
+    def __init__(self) -> None:
+        blocks = round(IN_MEMORY_S / BLOCK_S)
+        self.recent: deque[Block] = deque(maxlen=blocks)
+        self._unstored: deque[Block] = deque(maxlen=blocks)
+        self._wanted: dict[str, _Span] = {}
+
+    def forget_events(self) -> None:
+        self._wanted = {}
+
+    def forget_blocks(self) -> None:
+        self.recent.clear()
+        self._unstored.clear()
+
+    def add(self, block: Block) -> list[Block]:
+        self.recent.append(block)
+        self._wanted = {name: span for name, span in self._wanted.items() if span.end >= block.t}
+        return self._sort([block], list(self._wanted.values()))
+
+    def want(self, event: str, onset: float, end: float | None) -> list[Block]:
+        """A new event, or news of one."""
+        kept_until = min(math.inf if end is None else end, onset + LONGEST_S)
+        span = _Span(onset - MARGIN_S, kept_until + MARGIN_S)
+        self._wanted[event] = span
+        held = list(self._unstored)
+        self._unstored.clear()
+        return self._sort(held, [span])
+
+    def _sort(self, blocks: Iterable[Block], spans: list[_Span]) -> list[Block]:
+        """Those within a span. The others are held."""
+        inside = []
+        for block in blocks:
+            if any(span.start < block.t <= span.end for span in spans):
+                inside.append(block)
+            else:
+                self._unstored.append(block)
+        return inside

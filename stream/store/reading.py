@@ -1,0 +1,133 @@
+"""Reading a store, also while its monitor writes."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ictanet.config.errors import InputError
+from ictanet.stream.arrays import Flags, Floats, Matrix
+from ictanet.stream.mqtt.messages import AlertMessage, EventMessage
+from ictanet.stream.store.format import Checkpoint, Stay, connect, unpack, unpack_state
+
+_ALL = -1
+"""SQLite's LIMIT for no limit."""
+_ROUNDING_S = 1e-6
+
+
+class StoredSetup(NamedTuple):
+    since: float
+    info: dict[str, Any]
+
+
+class StoredResult(NamedTuple):
+    t: float
+    metrics: Floats
+    packed_network: bytes
+    """`StayReader.network` unpacks it."""
+
+
+@contextmanager
+def open_store(path: Path) -> Iterator[sqlite3.Connection]:
+    try:
+        with closing(connect(path, write=False)) as database:
+            database.execute("BEGIN")  # One consistent view.
+            yield database
+    except sqlite3.Error as error:
+        raise InputError(
+            f"Cannot read the store {path} ({error}). Check the file and its folder's permissions."
+        ) from None
+
+
+def stays(database: sqlite3.Connection) -> list[Stay]:
+    """The oldest first."""
+    return [Stay(*row) for row in database.execute("SELECT * FROM stays ORDER BY rowid")]
+
+
+def choose_stay(database: sqlite3.Connection, run: str | None) -> tuple[Stay, "StayReader"]:
+    """The latest one that had signal, unless one is named."""
+    if run is None:
+        found = [stay for stay in stays(database) if stay.t > 0]
+    else:
+        found = [stay for stay in stays(database) if stay.run == run]
+    if not found:
+        raise InputError(f"The store has no stay {run or 'with signal'}. List its stays with: ictanet export --list")
+    return found[-1], StayReader(database, found[-1].run)
+
+
+class StayReader:
+    def __init__(self, database: sqlite3.Connection, run: str) -> None:
+        self._database = database
+        self._run = run
+        rows = self._select("t, info FROM setups", "ORDER BY rowid")
+        self.setups: list[StoredSetup] = [StoredSetup(t, json.loads(info)) for t, info in rows]
+
+    @property
+    def start_s(self) -> float:
+        """Add it to a `t` for the time in a replayed recording."""
+        if not self.setups:
+            return 0.0
+        return float(self.setups[0].info.get("start", 0.0))
+
+    def info_at(self, t: float) -> dict[str, Any]:
+        """The setup that made a window or block ending at `t`."""
+        for setup in reversed(self.setups):
+            if setup.since < t - _ROUNDING_S:
+                return setup.info
+        return self.setups[0].info
+
+    def checkpoint(self) -> Checkpoint | None:
+        row = self._select("channels, arrays FROM checkpoints").fetchone()
+        if row is None:
+            return None
+        channels, arrays = row
+        return Checkpoint(tuple(json.loads(channels)), unpack_state(arrays))
+
+    def results(self, estimator: str, first: float = -np.inf, last: float = np.inf) -> Iterator[StoredResult]:
+        rest = "AND estimator = ? AND t > ? AND t <= ? ORDER BY t"
+        for t, metrics, network in self._select("t, metrics, network FROM results", rest, estimator, first, last):
+            yield StoredResult(t, np.frombuffer(metrics, "<f8"), network)
+
+    def network(self, t: float, packed: bytes) -> tuple[Matrix, Flags]:
+        """A result's weights and links."""
+        nodes = len(self.info_at(t)["channels"])
+        weights, links = unpack(packed)[: 2 * nodes**2].reshape(2, nodes, nodes)
+        return weights, links > 0
+
+    def summaries(self, estimator: str) -> Iterator[Floats]:
+        """Each a row of a `TrendRows` table."""
+        for (row,) in self._select("row FROM summaries", "AND estimator = ? ORDER BY t", estimator):
+            yield np.frombuffer(row, "<f8")
+
+    def eeg(self, first: float = -np.inf, last: float = np.inf) -> Iterator[tuple[float, Floats]]:
+        """Blocks with the times of their ends."""
+        for t, packed in self._select("t, samples FROM eeg", "AND t > ? AND t <= ? ORDER BY t", first, last):
+            channels = len(self.info_at(t)["recorded"])
+            yield t, unpack(packed).reshape(channels, -1)
+
+    def gaps(self) -> list[tuple[float, float]]:
+        return self._select("start, t FROM gaps", "ORDER BY t").fetchall()
+
+    def events(self, latest: int = _ALL) -> list[EventMessage]:
+        """Without their comparisons."""
+        rows = self._select("message FROM events", "ORDER BY t DESC LIMIT ?", latest).fetchall()
+        return [EventMessage.model_validate_json(message) for (message,) in reversed(rows)]
+
+    def event(self, name: str) -> list[EventMessage]:
+        """With its comparison; empty if there is no such event."""
+        rows = self._select("comparison FROM events", "AND id = ?", name)
+        return [EventMessage.model_validate_json(zlib.decompress(whole)) for (whole,) in rows]
+
+    def alerts(self, latest: int = _ALL) -> list[AlertMessage]:
+        """Each alert as it last stood."""
+        rows = self._select("message, max(revision) FROM alerts", "GROUP BY id ORDER BY t DESC LIMIT ?", latest)
+        alerts = [AlertMessage.model_validate_json(message) for message, _revision in rows]
+        return sorted(alerts, key=lambda alert: alert.onset)
+
+    def _select(self, what: str, rest: str = "", *values: object) -> sqlite3.Cursor:
+        return self._database.execute(f"SELECT {what} WHERE run = ? {rest}", (self._run, *values))

@@ -1,0 +1,24 @@
+"""One trend row for each 10 s of an estimator, so that a long stay's trend need not read every window."""
+
+from ictanet.stream.trend import SUMMARY_S, TrendRows
+
+
+class Summariser:
+    """Of one estimator. Both methods return the summary that they complete, if any."""
+
+    def __init__(self) -> None:
+        self._windows: list[TrendRows] = []
+
+    def add(self, window: TrendRows) -> TrendRows | None:
+        summary = None
+        if self._windows and self._windows[0].start[0] // SUMMARY_S != window.start[0] // SUMMARY_S:
+            summary = self.finish()
+        self._windows.append(window)
+        return summary
+
+    def finish(self) -> TrendRows | None:
+        if not self._windows:
+            return None
+        summary = TrendRows.joined(self._windows).merged(SUMMARY_S, mean_flow=True)
+        self._windows = []
+        return summary

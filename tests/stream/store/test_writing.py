@@ -1,0 +1,79 @@
+"""The parts of the recorder, without a monitor."""
+
+import asyncio
+import sqlite3
+import threading
+from contextlib import closing
+
+import numpy as np
+import pytest
+
+from ictanet.config.errors import InputError
+from ictanet.stream.preprocessing.blocks import Block
+from ictanet.stream.store import writer as writing
+from ictanet.stream.store.event_eeg import EventEeg
+from ictanet.stream.store.summaries import Summariser
+from ictanet.stream.store.writer import StoreWriter
+from ictanet.stream.trend import TrendRows
+
+GAP = "INSERT INTO gaps VALUES ('run', ?, 0)"
+
+
+def gaps(writer):
+    return writer.read(lambda database: [start for (start,) in database.execute("SELECT start FROM gaps")])
+
+
+def test_a_failed_commit_keeps_the_vital_rows_for_the_next(tmp_path):
+    errors = [sqlite3.OperationalError("disk I/O error")]
+
+    def fail_once(_database):
+        if errors:
+            raise errors.pop()
+
+    async def write(writer):
+        writer.vital(GAP, 1)
+        writer.bulk(GAP, 2)
+        await writer.flush()
+        assert writer.problem == "disk I/O error"
+        writer.bulk(GAP, 3)
+        assert (await gaps(writer), writer.problem) == ([1, 3], None)
+
+    with closing(StoreWriter(tmp_path / "s.sqlite", fail_once)) as writer:
+        asyncio.run(write(writer))
+
+
+def test_a_slow_disk_holds_nobody_up_and_loses_nothing(tmp_path, monkeypatch):
+    released = threading.Event()
+
+    async def write(writer):
+        writer.bulk(GAP, 1)
+        with monkeypatch.context() as patch:
+            patch.setattr(writing, "SLOW_DISK_S", 0.05)
+            await writer.flush()
+        assert writer.problem == "the disk is too slow"
+        released.set()
+        assert await gaps(writer) == [1]
+
+    with closing(StoreWriter(tmp_path / "s.sqlite", lambda _database: released.wait(20))) as writer:
+        asyncio.run(write(writer))
+
+
+def test_a_store_has_one_writer(tmp_path):
+    with closing(StoreWriter(tmp_path / "s.sqlite", print)), pytest.raises(InputError, match="Another monitor"):
+        StoreWriter(tmp_path / "s.sqlite", print)
+
+
+def test_the_eeg_around_an_event_is_stored_once_although_the_event_comes_late():
+    eeg, stored = EventEeg(), []
+    for t in np.arange(0.5, 300, 0.5):
+        stored += eeg.add(Block(t, np.zeros((1, 100)), ("good",)))
+        if t in (110, 125):
+            stored += eeg.want("a", 100, None if t == 110 else 120)
+    assert [block.t for block in stored] == np.arange(70.5, 150.5, 0.5).tolist()
+
+
+def test_a_summary_keeps_the_extremes_and_the_mean_flow_of_its_ten_seconds():
+    summariser = Summariser()
+    made = [summariser.add(TrendRows.of_window(t, [t], {"net_flow": [t, -t]}, directed=True)) for t in range(2, 13)]
+    assert [summary.table.tolist() for summary in made if summary] == [[[2, 9, 2, 9, 5.5, -5.5]]]
+    assert summariser.finish().table.tolist() == [[10, 12, 10, 12, 11, -11]]
