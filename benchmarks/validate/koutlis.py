@@ -9,7 +9,7 @@ from benchmarks.common import table
 from ictanet.replay.simulators.koutlis import ELECTRODES, NETWORKS, SYSTEMS
 from ictanet.stream.changes.statistics import auroc
 from ictanet.stream.estimators import rcgci
-from ictanet.stream.estimators.methods.pmime import Search
+from ictanet.stream.estimators.methods.pmime import MixedEmbedding
 from ictanet.stream.metrics import network_metrics
 from ictanet.stream.preprocessing.head_model import head_model, region_operator
 
@@ -26,9 +26,9 @@ RULE = {"neighbors": 5, "threshold": 1.0, "surrogates": 31, "level": 0.05, "narr
 """The paper stops PMIME by the randomisation test, and gives none of its settings."""
 ESTIMATORS = {
     "var": rcgci,
-    "henon": lambda x: Search(2, 1, **RULE).update(x).weights,  # The maps look two steps back.
+    "henon": lambda x: MixedEmbedding(2, 1, **RULE).update(x).weights,  # The maps look two steps back.
     # Their delay is 25 samples, and they are smooth, so every third lag up to 30 is tried.
-    "mackey-glass": lambda x: Search(10, 1, spacing=3, **RULE).update(x).weights,
+    "mackey-glass": lambda x: MixedEmbedding(10, 1, spacing=3, **RULE).update(x).weights,
 }
 
 

@@ -182,10 +182,6 @@ class MixedEmbedding:
         return bool(p_value <= self.level)
 
 
-Search = MixedEmbedding
-"""The name that benchmarks/validate/koutlis.py imports."""
-
-
 def _rose_twice(shares: list[float]) -> bool:
     """Whether each of the last two terms added no smaller a share than the one before: a sign of fitting noise."""
     if len(shares) < 4:  # The first term's share is always 1, so it is not compared.
