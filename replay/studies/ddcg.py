@@ -1,33 +1,105 @@
 """The directed differential connectivity graph, and the contacts that lead in it (Amini and others 2011)."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pywt
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.signal import oaconvolve
 
 from ictanet.config.errors import InputError
 from ictanet.replay.batch.analysis import Progress
-from ictanet.replay.studies import subjects as m
+from ictanet.replay.studies.direction import PARTS, find_lead, jackknife_error
 from ictanet.replay.studies.discharges import Interval, as_pieces, detect_discharges, quiet_intervals
 from ictanet.replay.studies.permutation import permutation_p_values, sidak_step_down
+from ictanet.replay.studies.subjects import (
+    Events,
+    NodeSignals,
+    Overrides,
+    Recordings,
+    StudySignals,
+    Table,
+    chosen_marks,
+    load_signals,
+    open_subjects,
+    study_settings,
+)
+from ictanet.replay.studies.tables import write_tables
 from ictanet.stream.arrays import Floats, Matrix, Signals
 
-BAND_HZ = (1.5, 64.0)
-COUPLING_LAG_S, DIRECTION_LAG_S = 27 / 512, 100 / 512
+# The paper's bands, from about 2 to 64 Hz, with room for rates other than its 512 Hz.
+LOWEST_HZ = 1.5
+HIGHEST_HZ = 1.001 * 64.0
+DEEPEST_LEVEL = 12
+"""Reaches the lowest band from any rate up to 16 kHz."""
+
+# The paper's largest lags, which it gives in samples at 512 Hz.
+COUPLING_LAG_S = 27 / 512
+DIRECTION_LAG_S = 100 / 512
+
 FEWEST_INTERVALS = 5
+"""Of each kind. Fewer have too few relabellings for a test."""
 MOST_QUIET = 300
-PARTS = 20
-BINS = 16
+"""More would cost time and add little power."""
+TINY = 1e-30
+"""Keeps what is all zero from dividing by zero."""
+
+
+class _Excerpt(NamedTuple):
+    """An interval, as a recording's number and its samples."""
+
+    recording: int
+    samples: slice
+
+
+class _Band(NamedTuple):
+    name: str
+    wavelet_level: int
+
+
+class _ConnectionRow(NamedTuple):
+    band: str
+    source: str
+    target: str
+    directed: bool
+    discharge: float
+    quiet: float
+    p_adjusted: float
+    lag_ms: float
+    reliability: float | None
+    bits: float
+
+
+class _InformationRow(NamedTuple):
+    channel: str
+    band: str
+    bits: float
+    standard_error: float
+
+
+class _RankingRow(NamedTuple):
+    rank: int
+    channel: str
+    pareto_front: bool
+    distance: float
+    sum: float
+    peak: float
+
+
+@dataclass(frozen=True)
+class _BandGraph:
+    band: str
+    coupling_change: Matrix
+    outflow: Floats
+    """(1 + parts, nodes): bits sent less bits received, of the whole and then without each part."""
+    connections: list[_ConnectionRow]
 
 
 @dataclass(frozen=True)
 class DdcgStudy:
-    tables: dict[str, m.Table]
+    tables: dict[str, Table]
     """`ranking`, `local_information` and `connections`."""
     channels: tuple[str, ...]
     graphs: dict[str, Matrix]
@@ -41,115 +113,164 @@ class DdcgStudy:
 
 
 def study_ddcg(
-    recordings: m.Recordings,
+    recordings: Recordings,
     *,
     permutations: int = 1_000_000,
     level: float = 0.05,
-    events: m.Events = None,
+    events: Events = None,
     label: str | None = None,
-    settings: m.Overrides = None,
+    settings: Overrides = None,
     out: Path | str | None = None,
     progress: Progress = lambda _share: None,
 ) -> DdcgStudy:
     """Find the connections that differ between discharges and quiet time, direct them, and rank their sources."""
-    subjects = m.open_subjects(recordings, events)
-    marks = m.chosen_marks(subjects, label, required=False)
-    loaded = m.load_signals(subjects, m.study_settings(settings, "amini"))
-    nodes, rate_hz, automatic = loaded.nodes, loaded.signals[0].rate_hz, not any(marks)
-    pairs = np.triu_indices(len(nodes), 1)
-    if 1 - (1 - 1 / (max(permutations, 0) + 1)) ** len(pairs[0]) > level:
-        raise InputError(
-            f"{permutations} permutations cannot reach {level:g} over {len(pairs[0])} connections. Raise"
-            " --permutations."
-        )
-    spans = [
-        detect_discharges(s) if automatic else [(e.t, e.t + e.duration_s) for e in own]
-        for s, own in zip(loaded.signals, marks, strict=True)
-    ]
-    discharges, quiet = _intervals(loaded.signals, spans, automatic=automatic)
+    subjects = open_subjects(recordings, events)
+    marks = chosen_marks(subjects, label, required=False)
+    loaded = load_signals(subjects, study_settings(settings, "amini"))
+    nodes = loaded.nodes
+    _check_permutations(permutations, level, len(nodes))
+    automatic = not any(marks)
+    if automatic:
+        spans = [detect_discharges(signal) for signal in loaded.signals]
+    else:
+        spans = [[(mark.t, mark.t + mark.duration_s) for mark in own_marks] for own_marks in marks]
+    discharges, quiet = _discharges_and_quiet(loaded.signals, spans, automatic=automatic)
 
-    levels = [
-        j for j in range(12, 0, -1) if BAND_HZ[0] <= rate_hz / 2 ** (j + 1) < rate_hz / 2**j <= 1.001 * BAND_HZ[1]
-    ]
-    graphs, connections, flows = {}, [], []
-    for number, j in enumerate(levels):
-        band, details = (
-            f"{rate_hz / 2 ** (j + 1):.3g}–{rate_hz / 2**j:.3g} Hz",
-            [modwt_detail(s.x, j) for s in loaded.signals],
-        )
-        lag = round(COUPLING_LAG_S * rate_hz)
-        a, b = (
-            np.array([maximal_correlation(details[k][:, part], lag)[pairs] for k, part in own])
-            for own in (discharges, quiet)
-        )
-        adjusted = sidak_step_down(permutation_p_values(a, b, permutations))
-        graphs[band], flow = np.zeros((len(nodes),) * 2), np.zeros((PARTS + 1, len(nodes)))
-        usable = [detail[:, s.usable] for detail, s in zip(details, loaded.signals, strict=True)]
-        for c in np.flatnonzero(adjusted <= level):
-            ends = pairs[0][c], pairs[1][c]
-            shift, reliability, bits = _direction(
-                np.hstack([x[list(ends)] for x in usable]), round(DIRECTION_LAG_S * rate_hz)
-            )
-            source, target = ends if shift >= 0 else ends[::-1]
-            change = float(a[:, c].mean() - b[:, c].mean())
-            figures = float(a[:, c].mean()), float(b[:, c].mean()), float(adjusted[c]), 1000 * abs(shift) / rate_hz
-            connections.append(
-                (
-                    band,
-                    nodes[source],
-                    nodes[target],
-                    bool(shift),
-                    *figures,
-                    reliability if shift else None,
-                    float(bits[0]),
-                )
-            )
-            if shift:
-                graphs[band][source, target] = change
-                flow[:, source] += bits
-                flow[:, target] -= bits
-        flows.append(flow)
-        progress((number + 1) / len(levels))
+    bands = _bands(loaded.signals[0].rate_hz)
+    graphs = []
+    for number, band in enumerate(bands, start=1):
+        graphs.append(_band_graph(loaded, band, discharges, quiet, permutations=permutations, level=level))
+        progress(number / len(bands))
 
-    information = np.array([flow[0] for flow in flows]).T
-    errors = np.array([np.sqrt((PARTS - 1) * flow[1:].var(axis=0)) for flow in flows]).T  # The jackknife.
-    by_band = [
-        (node, band, float(information[i, k]), float(errors[i, k]))
-        for i, node in enumerate(nodes)
-        for k, band in enumerate(graphs)
-    ]
-    columns = ("band", "from", "to", "directed", "discharge", "quiet", "p_adjusted", "lag_ms", "reliability", "bits")
+    information = np.array([graph.outflow[0] for graph in graphs]).T
     tables = {
-        "ranking": m.Table(
-            ("rank", "channel", "pareto_front", "distance", "sum", "peak"), list(_ranking(nodes, information))
-        ),
-        "local_information": m.Table(("channel", "band", "bits", "standard_error"), by_band),
-        "connections": m.Table(columns, connections),
+        "ranking": _ranking_table(nodes, information),
+        "local_information": _information_table(nodes, graphs, information),
+        "connections": _connections_table(graphs),
     }
-    m.write_tables(tables, out)
-    return DdcgStudy(tables, nodes, graphs, information, (len(discharges), len(quiet)), automatic, loaded.notes)
+    write_tables(tables, out)
+    return DdcgStudy(
+        tables=tables,
+        channels=nodes,
+        graphs={graph.band: graph.coupling_change for graph in graphs},
+        local_information=information,
+        intervals=(len(discharges), len(quiet)),
+        automatic=automatic,
+        notes=loaded.notes,
+    )
 
 
-def _intervals(
-    signals: Sequence[m.NodeSignals], spans: Sequence[list[Interval]], *, automatic: bool
-) -> list[list[tuple[int, slice]]]:
-    """Discharges and quiet intervals, each as a recording's number and samples."""
+def _check_permutations(permutations: int, level: float, node_count: int) -> None:
+    connections = node_count * (node_count - 1) // 2
+    smallest_p = 1 / (max(permutations, 0) + 1)
+    smallest_adjusted = 1 - (1 - smallest_p) ** connections
+    if smallest_adjusted > level:
+        raise InputError(
+            f"{permutations} permutations cannot reach {level:g} over {connections} connections. Raise --permutations."
+        )
 
-    def parts(intervals: Sequence[list[Interval]]) -> list[tuple[int, slice]]:
-        return [(k, part) for k, own in enumerate(intervals) for each in own if (part := signals[k].part(*each))]
 
-    discharges = parts([as_pieces(own) for own in spans])
-    lengths = [(part.stop - part.start) / signals[0].rate_hz for _, part in discharges] or [1.0]
-    quiet = parts([quiet_intervals(signal, own, lengths) for signal, own in zip(signals, spans, strict=True)])
+def _discharges_and_quiet(
+    signals: Sequence[NodeSignals], spans: Sequence[list[Interval]], *, automatic: bool
+) -> tuple[list[_Excerpt], list[_Excerpt]]:
+    discharges = _usable_excerpts(signals, [as_pieces(own_spans) for own_spans in spans])
+    rate_hz = signals[0].rate_hz
+    lengths = [(each.samples.stop - each.samples.start) / rate_hz for each in discharges]
+    if not lengths:
+        lengths = [1.0]  # The error below still counts the quiet intervals.
+    between = [quiet_intervals(signal, own_spans, lengths) for signal, own_spans in zip(signals, spans, strict=True)]
+    quiet = _usable_excerpts(signals, between)
     if min(len(discharges), len(quiet)) < FEWEST_INTERVALS:
+        origin = "detected" if automatic else "labelled"
         raise InputError(
             f"The test needs {FEWEST_INTERVALS} intervals of each kind, and there are {len(discharges)}"
-            f" {'detected' if automatic else 'labelled'} discharges and {len(quiet)} quiet ones. Give more signal, or"
-            " --events."
+            f" {origin} discharges and {len(quiet)} quiet ones. Give more signal, or --events."
         )
     if len(quiet) > MOST_QUIET:
-        quiet = [quiet[k] for k in np.sort(np.random.default_rng(0).choice(len(quiet), MOST_QUIET, replace=False))]
-    return [discharges, quiet]
+        drawn = np.random.default_rng(0).choice(len(quiet), MOST_QUIET, replace=False)
+        quiet = [quiet[k] for k in np.sort(drawn)]
+    return discharges, quiet
+
+
+def _usable_excerpts(signals: Sequence[NodeSignals], intervals: Sequence[list[Interval]]) -> list[_Excerpt]:
+    excerpts = []
+    for recording, own_intervals in enumerate(intervals):
+        for start, end in own_intervals:
+            samples = signals[recording].part(start, end)
+            if samples is not None:
+                excerpts.append(_Excerpt(recording, samples))
+    return excerpts
+
+
+def _bands(rate_hz: float) -> list[_Band]:
+    """The octaves that are studied, slowest first."""
+    bands = []
+    for wavelet_level in range(DEEPEST_LEVEL, 0, -1):
+        high_hz = rate_hz / 2**wavelet_level
+        low_hz = high_hz / 2
+        if low_hz >= LOWEST_HZ and high_hz <= HIGHEST_HZ:
+            bands.append(_Band(f"{low_hz:.3g}–{high_hz:.3g} Hz", wavelet_level))
+    return bands
+
+
+def _band_graph(
+    loaded: StudySignals,
+    band: _Band,
+    discharges: Sequence[_Excerpt],
+    quiet: Sequence[_Excerpt],
+    *,
+    permutations: int,
+    level: float,
+) -> _BandGraph:
+    """Test every pair's coupling in one band, and direct those that differ."""
+    nodes = loaded.nodes
+    rate_hz = loaded.signals[0].rate_hz
+    details = [modwt_detail(signal.x, band.wavelet_level) for signal in loaded.signals]
+    in_discharges = _couplings(details, discharges, rate_hz)
+    in_quiet = _couplings(details, quiet, rate_hz)
+    p_adjusted = sidak_step_down(permutation_p_values(in_discharges, in_quiet, permutations))
+
+    usable = [detail[:, signal.usable] for detail, signal in zip(details, loaded.signals, strict=True)]
+    pairs = np.transpose(np.triu_indices(len(nodes), 1))
+    coupling_change = np.zeros((len(nodes), len(nodes)))
+    outflow = np.zeros((1 + PARTS, len(nodes)))
+    connections = []
+    for pair in np.flatnonzero(p_adjusted <= level):
+        source, target = pairs[pair]
+        both_ends = np.hstack([x[[source, target]] for x in usable])
+        lead = find_lead(both_ends, round(DIRECTION_LAG_S * rate_hz))
+        if lead.shift < 0:
+            source, target = target, source
+        directed = lead.shift != 0
+        connection = _ConnectionRow(
+            band=band.name,
+            source=nodes[source],
+            target=nodes[target],
+            directed=directed,
+            discharge=float(in_discharges[:, pair].mean()),
+            quiet=float(in_quiet[:, pair].mean()),
+            p_adjusted=float(p_adjusted[pair]),
+            lag_ms=1000 * abs(lead.shift) / rate_hz,
+            reliability=lead.reliability if directed else None,
+            bits=float(lead.bits[0]),
+        )
+        connections.append(connection)
+        if directed:
+            coupling_change[source, target] = connection.discharge - connection.quiet
+            outflow[:, source] += lead.bits
+            outflow[:, target] -= lead.bits
+    return _BandGraph(band.name, coupling_change, outflow, connections)
+
+
+def _couplings(details: Sequence[Signals], excerpts: Sequence[_Excerpt], rate_hz: float) -> Floats:
+    """(intervals, pairs), with the pairs in the order of the upper triangle."""
+    max_lag = round(COUPLING_LAG_S * rate_hz)
+    pairs = np.triu_indices(len(details[0]), 1)
+    couplings = []
+    for excerpt in excerpts:
+        x = details[excerpt.recording][:, excerpt.samples]
+        couplings.append(maximal_correlation(x, max_lag)[pairs])
+    return np.array(couplings)
 
 
 def modwt_detail(x: Signals, level: int) -> Signals:
@@ -157,12 +278,16 @@ def modwt_detail(x: Signals, level: int) -> Signals:
 
     It is one convolution with the level's equivalent filter; `pywt.swt` would hold every level at once.
     """
-    wavelet, taps = pywt.Wavelet("sym4"), np.ones(1)
-    for j in range(level):
-        step = np.zeros(7 * 2**j + 1)
-        step[:: 2**j] = np.array(wavelet.dec_hi if j == level - 1 else wavelet.dec_lo) / np.sqrt(2)
-        taps = np.convolve(taps, step)
-    delay = round(float(np.arange(len(taps)) @ taps**2 / (taps @ taps)))
+    wavelet = pywt.Wavelet("sym4")
+    taps = np.ones(1)
+    for stage in range(level):
+        stage_taps = wavelet.dec_hi if stage == level - 1 else wavelet.dec_lo
+        spacing = 2**stage
+        spread_out = np.zeros((len(stage_taps) - 1) * spacing + 1)
+        spread_out[::spacing] = np.array(stage_taps) / np.sqrt(2)
+        taps = np.convolve(taps, spread_out)
+    centre_of_energy = np.arange(len(taps)) @ taps**2 / (taps @ taps)
+    delay = round(float(centre_of_energy))
     return np.array([oaconvolve(row, taps)[delay : delay + len(row)] for row in x])
 
 
@@ -172,43 +297,45 @@ def maximal_correlation(x: Signals, max_lag: int) -> Matrix:
     The paper keeps its sign. That sign flips from interval to interval at half a period's lag, so it is dropped.
     """
     x = x - x.mean(axis=1, keepdims=True)
-    x /= np.linalg.norm(x, axis=1, keepdims=True).clip(1e-30)
+    x /= np.linalg.norm(x, axis=1, keepdims=True).clip(TINY)
     best = np.abs(x @ x.T)
     for lag in range(1, min(max_lag, x.shape[1] // 2) + 1):
         np.maximum(best, np.abs(x[:, :-lag] @ x[:, lag:].T), out=best)
     return np.asarray(np.maximum(best, best.T))
 
 
-def _direction(pair: Signals, max_lag: int) -> tuple[int, float, Floats]:
-    """How many samples the second follows the first by; how often resampled parts agree; and their information.
-
-    The information is of the whole, then without each of `PARTS` parts in turn.
-    """
-    size = (pair.shape[1] - 2 * max_lag) // PARTS
-    first = pair[0, max_lag : max_lag + PARTS * size].reshape(PARTS, size)
-    second = sliding_window_view(pair[1], size + 2 * max_lag)[::size][:PARTS]
-    by_part = oaconvolve(second, first[:, ::-1], mode="valid", axes=1)
-    shift = int(np.abs(by_part.sum(axis=0)).argmax()) - max_lag
-    draws = np.random.default_rng(0).multinomial(PARTS, np.full(PARTS, 1 / PARTS), 500)
-    reliability = float((np.sign(np.abs(draws @ by_part).argmax(axis=1) - max_lag) == np.sign(shift)).mean())
-
-    def binned(x: Floats) -> Any:
-        return ((x / (8 * x.std() or 1) + 0.5) * BINS).clip(0, BINS - 1).astype(np.int64)
-
-    cells = binned(first) * BINS + binned(second[:, max_lag + shift :][:, :size]) + BINS**2 * np.arange(PARTS)[:, None]
-    counts = np.bincount(cells.ravel(), minlength=PARTS * BINS**2).reshape(PARTS, BINS, BINS)
-    joint = np.concatenate([[counts.sum(axis=0)], counts.sum(axis=0) - counts]).astype(np.float64)
-    joint /= joint.sum(axis=(1, 2), keepdims=True)
-    independent = joint.sum(axis=1, keepdims=True) * joint.sum(axis=2, keepdims=True)
-    bits = (joint * np.log2(np.where(joint > 0, joint, 1) / np.where(joint > 0, independent, 1))).sum(axis=(1, 2))
-    return (0 if abs(shift) == max_lag else shift), reliability, bits  # A peak at the edge is no peak.
-
-
-def _ranking(nodes: Sequence[str], information: Floats) -> Iterator[Sequence[Any]]:
+def _ranking_table(nodes: Sequence[str], information: Floats) -> Table:
     """The contacts that emit: those on the Pareto front first, by their distance to the ideal (equations 12 to 14)."""
-    scaled = information.clip(0) / max(information.max(), 1e-30)
-    dominated = ((scaled[:, None] <= scaled).all(axis=2) & (scaled[:, None] < scaled).any(axis=2)).any(axis=1)
-    distance = np.linalg.norm(scaled - scaled.max(axis=0), axis=1)
-    order = [k for k in np.lexsort((distance, dominated)) if scaled[k].any()]
-    for rank, k in enumerate(order, start=1):
-        yield rank, nodes[k], not dominated[k], float(distance[k]), float(scaled[k].sum()), float(scaled[k].max())
+    scaled = information.clip(0) / max(information.max(), TINY)
+    nowhere_better = (scaled[:, None] <= scaled).all(axis=2)
+    somewhere_worse = (scaled[:, None] < scaled).any(axis=2)
+    dominated = (nowhere_better & somewhere_worse).any(axis=1)
+    ideal = scaled.max(axis=0)
+    distance = np.linalg.norm(scaled - ideal, axis=1)
+    emitters = [k for k in np.lexsort((distance, dominated)) if scaled[k].any()]
+    rows = [
+        _RankingRow(
+            rank=rank,
+            channel=nodes[k],
+            pareto_front=not dominated[k],
+            distance=float(distance[k]),
+            sum=float(scaled[k].sum()),
+            peak=float(scaled[k].max()),
+        )
+        for rank, k in enumerate(emitters, start=1)
+    ]
+    return Table(_RankingRow._fields, rows)
+
+
+def _information_table(nodes: Sequence[str], graphs: Sequence[_BandGraph], information: Floats) -> Table:
+    errors = np.array([jackknife_error(graph.outflow[1:]) for graph in graphs]).T
+    rows = []
+    for i, node in enumerate(nodes):
+        for k, graph in enumerate(graphs):
+            rows.append(_InformationRow(node, graph.band, float(information[i, k]), float(errors[i, k])))
+    return Table(_InformationRow._fields, rows)
+
+
+def _connections_table(graphs: Sequence[_BandGraph]) -> Table:
+    columns = ("band", "from", "to", "directed", "discharge", "quiet", "p_adjusted", "lag_ms", "reliability", "bits")
+    return Table(columns, [connection for graph in graphs for connection in graph.connections])

@@ -5,31 +5,45 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import find_objects, label, maximum_filter1d, uniform_filter1d
 
+from ictanet.replay.studies.outliers import outlier_threshold
 from ictanet.replay.studies.subjects import NodeSignals
+from ictanet.stream.arrays import Flags
 
 Interval = tuple[float, float]
-SHORTEST_S, LONGEST_S = 0.5, 2.0
+"""Start and end, in seconds."""
+SHORTEST_S = 0.5
+"""A correlation over less time means little."""
+LONGEST_S = 2.0
+"""A longer run is cut up, so that the intervals are of like length."""
 CLEARANCE_S = 0.5
-SPREADS = 8.0
+"""Quiet time keeps this far from a discharge, whose slow wave outlasts it."""
+DISCHARGE_SPREADS = 8.0
+"""Far enough above a channel's usual line length that its background does not get there."""
+LINE_LENGTH_S = 0.1
+"""About as long as a spike."""
+JOINED_WITHIN_S = 0.3
+"""Sharp moments this close together are one discharge."""
 
 
 def detect_discharges(signal: NodeSignals) -> list[Interval]:
-    """Where any channel's line length over 100 ms is far above its own usual. A proposal, not a diagnosis."""
+    """Where any channel's line length is far above its own usual. A proposal, not a diagnosis."""
     sharp = np.zeros(signal.x.shape[1], bool)
     for row in signal.x:
-        length = uniform_filter1d(np.abs(np.diff(row, prepend=row[0])), round(0.1 * signal.rate_hz))
-        usual = np.median(length[signal.usable])
-        sharp |= length > usual + SPREADS * 1.4826 * np.median(np.abs(length[signal.usable] - usual))
-    runs = label(maximum_filter1d(sharp & signal.usable, round(0.3 * signal.rate_hz)))[0]
-    return [(run.start / signal.rate_hz, run.stop / signal.rate_hz) for (run,) in find_objects(runs)]
+        steps = np.abs(np.diff(row, prepend=row[0]))
+        line_length = uniform_filter1d(steps, round(LINE_LENGTH_S * signal.rate_hz))
+        sharp |= line_length > outlier_threshold(line_length[signal.usable], DISCHARGE_SPREADS)
+    joined = maximum_filter1d(sharp & signal.usable, round(JOINED_WITHIN_S * signal.rate_hz))
+    return _runs(joined, signal.rate_hz)
 
 
 def as_pieces(intervals: list[Interval]) -> list[Interval]:
     """A spike is widened, and a long run is cut up, to a length on which a correlation means something."""
     pieces: list[Interval] = []
     for start, end in intervals:
-        spare = max(SHORTEST_S - (end - start), 0) / 2
-        edges = np.linspace(start - spare, end + spare, int(np.ceil((end - start + 1e-9) / LONGEST_S)) + 1).tolist()
+        length_s = end - start
+        margin_s = max(SHORTEST_S - length_s, 0) / 2
+        count = int(np.ceil((length_s + 1e-9) / LONGEST_S))  # A mark of no length is one piece too.
+        edges = np.linspace(start - margin_s, end + margin_s, count + 1).tolist()
         pieces += pairwise(edges)
     return pieces
 
@@ -38,13 +52,21 @@ def quiet_intervals(signal: NodeSignals, discharges: list[Interval], lengths: li
     """Clear of every discharge, and as long as those: a maximal correlation grows as its interval shrinks."""
     free = signal.usable.copy()
     for start, end in discharges:
-        free[max(round((start - CLEARANCE_S) * signal.rate_hz), 0) : round((end + CLEARANCE_S) * signal.rate_hz)] = (
-            False
-        )
+        first = max(round((start - CLEARANCE_S) * signal.rate_hz), 0)
+        stop = round((end + CLEARANCE_S) * signal.rate_hz)
+        free[first:stop] = False
     quiet: list[Interval] = []
-    for (run,) in find_objects(label(free)[0]):
-        t = run.start / signal.rate_hz
-        while (end := t + lengths[len(quiet) % len(lengths)]) <= run.stop / signal.rate_hz:
-            quiet.append((t, end))
-            t = end
+    for start, free_until in _runs(free, signal.rate_hz):
+        while True:
+            end = start + lengths[len(quiet) % len(lengths)]
+            if end > free_until:
+                break
+            quiet.append((start, end))
+            start = end
     return quiet
+
+
+def _runs(flags: Flags, rate_hz: float) -> list[Interval]:
+    """Each unbroken stretch of true samples."""
+    numbered, _ = label(flags)
+    return [(run.start / rate_hz, run.stop / rate_hz) for (run,) in find_objects(numbered)]

@@ -5,30 +5,80 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ictanet.config.errors import InputError
-from ictanet.config.settings import Settings
 from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
+from ictanet.replay.studies.categories import CategoryComparison
 from ictanet.replay.studies.subjects import (
     Events,
     Overrides,
     Recordings,
+    Subject,
     Table,
     chosen_marks,
     open_subjects,
     study_settings,
-    write_tables,
 )
+from ictanet.replay.studies.tables import write_tables
 from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.events import CONTRASTS, PERIODS, period_of
-from ictanet.stream.changes.slow import category_means, interictal, pair_categories
-from ictanet.stream.changes.statistics import RunningMean, apart, compare, compare_and_test
+from ictanet.stream.changes.statistics import RunningMean, apart, compare_and_test
 from ictanet.stream.inputs.items import Mark
 
-STATISTICS = ("before", "after", "percent", "direction", "cohens_d", "auroc", "p_value", "mad_before", "mad_after")
+LABELS_SHOWN = 10
+"""Keeps the note on the events used to one readable line."""
+
+Periods = NDArray[np.object_]
+"""For each window, the period of an event that it lies in, or None."""
+
+
+class EventRow(NamedTuple):
+    """One metric's change over one event."""
+
+    recording: str
+    onset: float
+    estimator: str
+    metric: str
+    contrast: str
+    before: float | None
+    after: float | None
+    percent: float | None
+    direction: str | None
+    cohens_d: float | None
+    auroc: float | None
+    p_value: float | None
+    mad_before: float | None
+    mad_after: float | None
+
+
+class SummaryRow(NamedTuple):
+    """One metric's change over all events."""
+
+    estimator: str
+    metric: str
+    contrast: str
+    events: int
+    separation: float
+    before: float | None
+    after: float | None
+    percent: float | None
+    direction: str | None
+    cohens_d: float | None
+    auroc: float | None
+    p_value: float | None
+    mad_before: float | None
+    mad_after: float | None
+
+
+class Course(NamedTuple):
+    recording: str
+    mark: Mark
+    metrics: dict[str, dict[str, Floats]]
+    """Estimator → metric → its values over the whole recording."""
 
 
 @dataclass(frozen=True)
@@ -39,7 +89,7 @@ class EventStudy:
     info: dict[str, Any]
     networks: dict[str, dict[str, Matrix]]
     """Estimator → period → mean weights; empty if the recordings' channels differ."""
-    courses: list[tuple[str, Mark, dict[str, dict[str, Floats]]]]
+    courses: list[Course]
     """Each event with its recording's name and metrics."""
     notes: list[str]
 
@@ -54,151 +104,146 @@ def study_events(
     progress: Progress = lambda _share: None,
 ) -> EventStudy:
     """Compare every metric between the `change.event_s` before each event, the event, and as long after it."""
-    chosen, subjects = study_settings(settings, "scalp"), open_subjects(recordings, events)
+    chosen = study_settings(settings, "scalp")
+    subjects = open_subjects(recordings, events)
     marks = chosen_marks(subjects, label)
-    notes = [
-        f"{subject.name} has no such event, and is not used."
-        for subject, own in zip(subjects, marks, strict=True)
-        if not own
-    ]
-    notes.append(f"Events used: {', '.join(sorted({mark.text for own in marks for mark in own})[:10])}.")
-    used = [(subject, own) for subject, own in zip(subjects, marks, strict=True) if own]
-    rows: list[Sequence[Any]] = []
-    means: dict[str, dict[str, RunningMean]] = defaultdict(lambda: defaultdict(RunningMean))
-    slow, courses, first = _Categories(chosen), [], None
-    for number, (subject, own) in enumerate(used):
+    notes = _notes_on_events(subjects, marks)
+    used = [(subject, own_marks) for subject, own_marks in zip(subjects, marks, strict=True) if own_marks]
+
+    rows: list[EventRow] = []
+    courses = []
+    networks = _MeanNetworks()
+    categories = CategoryComparison(chosen)
+    first = None
+    for number, (subject, own_marks) in enumerate(used):
         advance = partial(_share_of_all, progress, number, len(used))
         analysis = run_analysis(subject.playlist, chosen, networks=True, progress=advance)
-        first = first or analysis
+        if first is None:
+            first = analysis
         notes += [f"{subject.name}: {notice}" for notice in analysis.notices]
-        slow.add(analysis, own)
-        for mark in own:
-            courses.append((subject.name, mark, analysis.metrics))
-            for name, periods in _periods(analysis, mark, chosen.change.event_s):
-                rows += [(subject.name, mark.t, name, *row) for row in _contrasts(analysis, name, periods)]
-                for period in PERIODS if analysis.channels == first.channels else ():
-                    for index in np.flatnonzero(periods == period):
-                        means[name][period].add(analysis.networks[name][index])
-        if analysis.channels != first.channels:
+        same_channels = analysis.channels == first.channels
+        if not same_channels:
             notes.append(f"{subject.name} has other channels, and is left out of the mean networks.")
+        categories.add(analysis, own_marks)
+        for mark in own_marks:
+            courses.append(Course(subject.name, mark, analysis.metrics))
+            for estimator in analysis.metrics:
+                periods = _periods(analysis, estimator, mark, chosen.change.event_s)
+                rows += _event_rows(subject.name, mark, analysis, estimator, periods)
+                if same_channels:
+                    networks.add(analysis, estimator, periods)
     assert first is not None
     if not rows:
         raise InputError(
             "No event has windows on two of its sides. Give recordings that begin well before their events."
         )
-    tables = {
-        "summary": _summary(rows),
-        "events": Table(("recording", "onset", "estimator", "metric", "contrast", *STATISTICS), rows),
-    }
-    tables |= slow.tables(notes)
+
+    tables = {"summary": _summary_table(rows), "events": Table(EventRow._fields, rows)}
+    tables |= categories.tables(notes)
     write_tables(tables, out, optional=("categories", "driving"))
-    networks = {name: {period: mean.mean for period, mean in own_means.items()} for name, own_means in means.items()}
-    return EventStudy(tables, first.channels, first.info, networks, courses, notes)
+    return EventStudy(tables, first.channels, first.info, networks.means(), courses, notes)
+
+
+def _notes_on_events(subjects: Sequence[Subject], marks: Sequence[Sequence[Mark]]) -> list[str]:
+    notes = []
+    for subject, own_marks in zip(subjects, marks, strict=True):
+        if not own_marks:
+            notes.append(f"{subject.name} has no such event, and is not used.")
+    labels = sorted({mark.text for own_marks in marks for mark in own_marks})
+    notes.append(f"Events used: {', '.join(labels[:LABELS_SHOWN])}.")
+    return notes
 
 
 def _share_of_all(progress: Progress, done: int, count: int, share: float) -> None:
     progress((done + share) / count)
 
 
-def _periods(analysis: Analysis, mark: Mark, span_s: float) -> Iterator[tuple[str, Any]]:
-    for name, metrics in analysis.metrics.items():
-        window_s = analysis.info["estimators"][name]["window_s"]
-        yield (
-            name,
-            np.array([period_of(t, window_s, mark.t, mark.t + mark.duration_s, span_s) for t in metrics["t"]], object),
-        )
+def _periods(analysis: Analysis, estimator: str, mark: Mark, span_s: float) -> Periods:
+    window_s = analysis.info["estimators"][estimator]["window_s"]
+    end = mark.t + mark.duration_s
+    periods = [period_of(t, window_s, mark.t, end, span_s) for t in analysis.metrics[estimator]["t"]]
+    return np.array(periods, object)
 
 
-def _contrasts(analysis: Analysis, name: str, periods: Any) -> Iterator[Sequence[Any]]:
-    metrics, window_s = analysis.metrics[name], analysis.info["estimators"][name]["window_s"]
+class _MeanNetworks:
+    """Each estimator's mean weights in each period, over all events."""
+
+    def __init__(self) -> None:
+        self._running: dict[str, dict[str, RunningMean]] = defaultdict(lambda: defaultdict(RunningMean))
+
+    def add(self, analysis: Analysis, estimator: str, periods: Periods) -> None:
+        for period in PERIODS:
+            for window in np.flatnonzero(periods == period):
+                self._running[estimator][period].add(analysis.networks[estimator][window])
+
+    def means(self) -> dict[str, dict[str, Matrix]]:
+        means = {}
+        for estimator, by_period in self._running.items():
+            means[estimator] = {period: running.mean for period, running in by_period.items()}
+        return means
+
+
+def _event_rows(recording: str, mark: Mark, analysis: Analysis, estimator: str, periods: Periods) -> Iterator[EventRow]:
+    metrics = dict(analysis.metrics[estimator])
+    t = metrics.pop("t")
+    window_s = analysis.info["estimators"][estimator]["window_s"]
     for earlier, later in CONTRASTS:
-        a, b = periods == earlier, periods == later
-        if a.any() and b.any():
-            separate = np.zeros(len(periods), bool)
-            separate[np.flatnonzero(a | b)[apart(metrics["t"][a | b], window_s)]] = True
-            for metric, values in list(metrics.items())[1:]:
-                change = compare_and_test(values[a], values[b], values[a & separate], values[b & separate])
-                yield metric, f"{earlier}_{later}", *dict(change).values()
-
-
-def _summary(rows: Sequence[Sequence[Any]]) -> Table:
-    """Each event counts once. `separation` is Koutlis's figure: an event's AUROC whichever way round, averaged."""
-    groups = defaultdict(list)
-    for _, _, name, metric, contrast, before, after, _, _, _, area, *_ in rows:
-        if area is not None:
-            groups[name, metric, contrast].append((before, after, area))
-    summary = []
-    for key, found in groups.items():
-        before, after, area = np.array(found).T
-        change = compare_and_test(before, after, before, after)
-        figures = dict(change) | {"auroc": float(area.mean())}
-        summary.append((*key, len(found), float(np.maximum(area, 1 - area).mean()), *figures.values()))
-    return Table(("estimator", "metric", "contrast", "events", "separation", *STATISTICS), summary)
-
-
-class _Categories:
-    """Lehnertz and Dickten's comparison of pre-ictal with inter-ictal time, by pair category."""
-
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._values: dict[tuple[str, str, str], list[float]] = defaultdict(list)
-
-    def add(self, analysis: Analysis, marks: Sequence[Mark]) -> None:
-        if not self._settings.channels.focal:
-            return
-        categories = pair_categories(analysis.channels, self._settings.channels)
-        seizures, span_s = [(mark.t, mark.t + mark.duration_s) for mark in marks], self._settings.change.slow_s
-        for name, about in analysis.info["estimators"].items():
-            t = analysis.metrics[name]["t"]
-            before = np.any([(t > onset - span_s) & (t <= onset) for onset, _ in seizures], axis=0)
-            states = {
-                "pre-ictal": before & interictal(t, seizures, 0.0),
-                "inter-ictal": interictal(t, seizures, span_s),
-            }
-            for state, inside in states.items():
-                for index in np.flatnonzero(inside):
-                    found = category_means(analysis.networks[name][index], categories, directed=about["directed"])
-                    for category, value in zip(categories, found, strict=True):
-                        self._values[name, category, state].append(value)
-
-    def tables(self, notes: list[str]) -> dict[str, Table]:
-        if not self._settings.channels.focal:
-            return {}
-        keys = list(dict.fromkeys(key[:2] for key in self._values))
-        series = {
-            (*key, state): np.array(self._values[(*key, state)])
-            for key in keys
-            for state in ("inter-ictal", "pre-ictal")
-        }
-        if not any(len(values) for key, values in series.items() if key[2] == "inter-ictal"):
-            notes.append(
-                f"There is no inter-ictal time: all of it lies within {self._settings.change.slow_s:g} s before an"
-                " event or 30 minutes after one. Give a longer recording, or shorten change.slow_s."
+        before = periods == earlier
+        after = periods == later
+        if not (before.any() and after.any()):
+            continue
+        compared = np.flatnonzero(before | after)
+        separate = np.zeros(len(periods), bool)
+        separate[compared[apart(t[compared], window_s)]] = True
+        for metric, values in metrics.items():
+            change = compare_and_test(
+                values[before], values[after], values[before & separate], values[after & separate]
             )
-        changes = [
-            (*key, *dict(compare(series[*key, "inter-ictal"], series[*key, "pre-ictal"])).values()) for key in keys
-        ]
-        columns = ("estimator", "category", "inter_ictal", "pre_ictal", "percent", "direction", "cohens_d", "auroc")
-        return {"categories": Table(columns, changes), "driving": self._driving(series)}
+            yield EventRow(
+                recording=recording,
+                onset=mark.t,
+                estimator=estimator,
+                metric=metric,
+                contrast=f"{earlier}_{later}",
+                before=change.pre,
+                after=change.post,
+                percent=change.percent,
+                direction=change.direction,
+                cohens_d=change.cohens_d,
+                auroc=change.auroc,
+                p_value=change.p_value,
+                mad_before=change.mad_pre,
+                mad_after=change.mad_post,
+            )
 
-    def _driving(self, series: dict[tuple[str, str, str], Floats]) -> Table:
-        """Direction is read only from the windows whose γ̂ lies in the middle half of that category's."""
-        rows = []
-        for (name, category, state), direction in series.items():
-            gamma = series.get(("gamma", category, state), np.empty(0))
-            if (
-                name == "ste"
-                and category[0] != category[-1]
-                and len(gamma) == len(direction)
-                and np.isfinite(gamma).any()
-            ):
-                low, high = np.nanpercentile(gamma, (25, 75))
-                middling = (gamma >= low) & (gamma <= high) & np.isfinite(direction)
-                if middling.any():
-                    least, median, most = map(float, np.percentile(direction[middling], (25, 50, 75)))
-                    verdict = " drives ".join(category.split("-")[:: 1 if median > 0 else -1])
-                    figures = float(np.median(gamma[middling])), median
-                    rows.append(
-                        (category, state, *figures, verdict if least * most > 0 else "unclear", int(middling.sum()))
-                    )
-        return Table(("category", "state", "gamma", "directionality", "verdict", "windows"), rows)
+
+def _summary_table(rows: Sequence[EventRow]) -> Table:
+    groups = defaultdict(list)
+    for row in rows:
+        if row.auroc is not None:
+            groups[row.estimator, row.metric, row.contrast].append(row)
+    return Table(SummaryRow._fields, [_summary_row(group) for group in groups.values()])
+
+
+def _summary_row(rows: Sequence[EventRow]) -> SummaryRow:
+    """Each event counts once. `separation` is Koutlis's figure: an event's AUROC whichever way round, averaged."""
+    before = np.array([row.before for row in rows])
+    after = np.array([row.after for row in rows])
+    auroc = np.array([row.auroc for row in rows])
+    change = compare_and_test(before, after, before, after)
+    return SummaryRow(
+        estimator=rows[0].estimator,
+        metric=rows[0].metric,
+        contrast=rows[0].contrast,
+        events=len(rows),
+        separation=float(np.maximum(auroc, 1 - auroc).mean()),
+        before=change.pre,
+        after=change.post,
+        percent=change.percent,
+        direction=change.direction,
+        cohens_d=change.cohens_d,
+        auroc=float(auroc.mean()),
+        p_value=change.p_value,
+        mad_before=change.mad_pre,
+        mad_after=change.mad_post,
+    )

@@ -5,8 +5,13 @@ import numpy as np
 from ictanet.stream.arrays import Floats
 
 BATCH = 2000
+"""Permutations at a time: enough for a fast matrix product, in little memory."""
 ENOUGH = 200
 """A connection that this many permutations have beaten has a p-value good to 7%, and needs no more."""
+TIE_TOLERANCE = 1e-9
+"""A relabelling that ties with the observed one must count, however it is rounded."""
+TINY = 1e-30
+"""Keeps a constant connection from dividing by zero."""
 
 
 def permutation_p_values(first: Floats, second: Floats, permutations: int, seed: int = 0) -> Floats:
@@ -15,34 +20,49 @@ def permutation_p_values(first: Floats, second: Floats, permutations: int, seed:
     A batch of relabellings is one matrix product, and only the connections that are still in doubt go on.
     """
     values = np.vstack([first, second])
-    values = (values - values.mean(axis=0)) / values.std(axis=0).clip(1e-30)
+    values = (values - values.mean(axis=0)) / values.std(axis=0).clip(TINY)
     moments = np.stack([values, values**2])
     labels = (np.arange(len(values)) < len(first)).astype(np.float64)
-    observed = _t_squared(labels[None], moments)[0] * (1 - 1e-9)
-    beaten, tried = np.zeros(values.shape[1]), np.zeros(values.shape[1])
-    random, active = np.random.default_rng(seed), np.arange(values.shape[1])
+    observed = _t_squared(labels[None], moments)[0] * (1 - TIE_TOLERANCE)
+
+    connections = values.shape[1]
+    beaten = np.zeros(connections)
+    tried = np.zeros(connections)
+    in_doubt = np.arange(connections)
+    random = np.random.default_rng(seed)
     for done in range(0, permutations, BATCH):
-        shuffled = random.permuted(np.tile(labels, (min(BATCH, permutations - done), 1)), axis=1)
-        beaten[active] += (_t_squared(shuffled, moments[:, :, active]) >= observed[active]).sum(axis=0)
-        tried[active] += len(shuffled)
-        if not len(active := active[beaten[active] < ENOUGH]):
+        count = min(BATCH, permutations - done)
+        shuffled = random.permuted(np.tile(labels, (count, 1)), axis=1)
+        by_chance = _t_squared(shuffled, moments[:, :, in_doubt])
+        beaten[in_doubt] += (by_chance >= observed[in_doubt]).sum(axis=0)
+        tried[in_doubt] += count
+        in_doubt = in_doubt[beaten[in_doubt] < ENOUGH]
+        if len(in_doubt) == 0:
             break
     return np.asarray((beaten + 1) / (tried + 1))
 
 
 def _t_squared(labels: Floats, moments: Floats) -> Floats:
-    """The values sum to 0, so one group's sums give the other's."""
-    a, b = labels[0].sum(), labels.shape[1] - labels[0].sum()
-    total, squares = labels @ moments
-    variance = (squares - total**2 / a) / (a * (a - 1)) + (moments[1].sum(axis=0) - squares - total**2 / b) / (
-        b * (b - 1)
-    )
-    return np.asarray((total * (1 / a + 1 / b)) ** 2 / np.maximum(variance, 1e-30))
+    """`labels` are 1 in the first group. The values sum to 0, so one group's sums give the other's."""
+    first_count = labels[0].sum()
+    second_count = labels.shape[1] - first_count
+    total, first_squares = labels @ moments
+    second_squares = moments[1].sum(axis=0) - first_squares
+    first_variance = _variance_of_mean(total, first_squares, first_count)
+    second_variance = _variance_of_mean(-total, second_squares, second_count)
+    difference = total * (1 / first_count + 1 / second_count)
+    return np.asarray(difference**2 / np.maximum(first_variance + second_variance, TINY))
+
+
+def _variance_of_mean(total: Floats, squares: Floats, count: float) -> Floats:
+    return (squares - total**2 / count) / (count * (count - 1))
 
 
 def sidak_step_down(p_values: Floats) -> Floats:
     """Adjusted so that the chance of any false connection stays at the level."""
     order = np.argsort(p_values)
+    tests_left = np.arange(len(p_values), 0, -1)
+    chance_of_any = 1 - (1 - p_values[order]) ** tests_left
     adjusted = np.empty_like(p_values)
-    adjusted[order] = np.maximum.accumulate(1 - (1 - p_values[order]) ** np.arange(len(p_values), 0, -1))
+    adjusted[order] = np.maximum.accumulate(chance_of_any)
     return adjusted

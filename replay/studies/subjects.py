@@ -11,13 +11,13 @@ from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.config.text import suggestion
 from ictanet.replay.events.loading import labelled, load_marks
-from ictanet.replay.files import write_table
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import PathOrRaw, open_recording
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Chunk, Gap, Mark, Notice
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
+from ictanet.stream.preprocessing.spaces import Space
 from ictanet.stream.settings import load_settings
 
 Recordings = PathOrRaw | Sequence[PathOrRaw]
@@ -26,27 +26,17 @@ Events = Path | str | Sequence[Path | str] | None
 Overrides = Mapping[str, Any] | Settings | None
 """Dotted keys over the study's preset, or complete settings."""
 MAX_VALUES = 10**9
+"""A study holds its signal in memory, and this is 8 GB."""
 GOOD_ENOUGH = 0.8
+"""A channel that is good for less of the time would cost the other channels too much of theirs."""
+LOSS_WORTH_A_NOTE_S = 0.5
+"""Less would read as 0 s."""
 
 
 @dataclass(frozen=True)
 class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Any]]
-
-
-def write_tables(tables: Mapping[str, Table], out: Path | str | None, optional: Sequence[str] = ()) -> None:
-    """An `optional` table of an earlier run is removed if this one lacks it: it would belong to other settings."""
-    if out is None:
-        return
-    for name, table in tables.items():
-        write_table(Path(out) / f"{name}.csv", table.columns, table.rows)
-    for name in set(optional) - set(tables):
-        (Path(out) / f"{name}.csv").unlink(missing_ok=True)
-
-
-def matrix_table(names: Sequence[str], matrix: Signals) -> Table:
-    return Table(("from", *names), [(name, *map(float, row)) for name, row in zip(names, matrix, strict=True)])
 
 
 def study_settings(overrides: Overrides, preset: str) -> Settings:
@@ -64,28 +54,43 @@ def open_subjects(recordings: Recordings, events: Events) -> list[Subject]:
     sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
     if not sources:
         raise InputError("The list of recordings is empty. Give at least one.")
-    tables = [] if events is None else [events] if isinstance(events, Path | str) else list(events)
-    if tables and len(tables) != len(sources):
-        raise InputError(f"{len(sources)} recordings came with {len(tables)} event files. Give one for each, in order.")
+    event_files = _event_files(events)
+    if event_files and len(event_files) != len(sources):
+        raise InputError(
+            f"{len(sources)} recordings came with {len(event_files)} event files. Give one for each, in order."
+        )
     subjects = []
     for number, source in enumerate(sources):
         recording = open_recording(source)
         name = Path(source).name if isinstance(source, Path | str) else f"recording {number + 1}"
-        if tables:
-            recording = replace(recording, marks=tuple(load_marks(Path(tables[number]))))
-            if late := [mark for mark in recording.marks if mark.t > recording.duration_s]:
-                raise InputError(
-                    f"An event at {late[0].t:g} s lies past the end of {name}. Check that onsets are in seconds."
-                )
+        if event_files:
+            recording = replace(recording, marks=tuple(load_marks(event_files[number])))
+            _check_onsets(recording.marks, recording.duration_s, name)
         playlist = Playlist([recording])
         subjects.append(Subject(name, playlist, playlist.marks))
     return subjects
 
 
+def _event_files(events: Events) -> list[Path]:
+    if events is None:
+        return []
+    if isinstance(events, Path | str):
+        return [Path(events)]
+    return [Path(each) for each in events]
+
+
+def _check_onsets(marks: Sequence[Mark], duration_s: float, name: str) -> None:
+    for mark in marks:
+        if mark.t > duration_s:
+            raise InputError(f"An event at {mark.t:g} s lies past the end of {name}. Check that onsets are in seconds.")
+
+
 def chosen_marks(subjects: Sequence[Subject], label: str | None, *, required: bool = True) -> list[list[Mark]]:
     """Each subject's events of interest. Marks with no duration count only if there is nothing else."""
     everything = [mark for subject in subjects for mark in subject.marks]
-    chosen = set(labelled(everything, label) or ([] if label else everything))
+    chosen = set(labelled(everything, label))
+    if not chosen and not label:
+        chosen = set(everything)
     if not chosen and label and everything:
         raise InputError(f"No event is labelled '{label}'. {suggestion(label, {mark.text for mark in everything})}")
     if not chosen and (required or label):
@@ -103,8 +108,12 @@ class NodeSignals:
 
     def part(self, start: float, end: float) -> slice | None:
         """None unless all of it is there and usable."""
-        first, stop = round(start * self.rate_hz), round(start * self.rate_hz) + round((end - start) * self.rate_hz)
-        return slice(first, stop) if 0 <= first < stop <= len(self.usable) and self.usable[first:stop].all() else None
+        first = round(start * self.rate_hz)
+        stop = first + round((end - start) * self.rate_hz)
+        within = 0 <= first < stop <= len(self.usable)
+        if within and self.usable[first:stop].all():
+            return slice(first, stop)
+        return None
 
 
 @dataclass(frozen=True)
@@ -115,11 +124,57 @@ class StudySignals:
     notes: list[str]
 
 
+def load_signals(subjects: Sequence[Subject], settings: Settings) -> StudySignals:
+    """In memory. A channel that is often bad is left out; otherwise the time in which it is bad is."""
+    rate_hz = settings.signal.rate_hz
+    setups = [Setup.plan(subject.playlist.layout, settings) for subject in subjects]
+    _check_loadable(subjects, setups, rate_hz)
+    channels = setups[0].montage.names
+    space = setups[0].space
+    notes = []
+    if setups[0].excluded:
+        left_out = "; ".join(f"{label} ({why})" for label, why in setups[0].excluded.items())
+        notes.append(f"Left out: {left_out}.")
+
+    blocks = [list(_blocks(subject.playlist, setup, notes)) for subject, setup in zip(subjects, setups, strict=True)]
+    good = _mostly_good(blocks, len(channels))
+    _, defined = space.project(np.zeros((len(channels), 1)), good)
+    nodes = tuple(node for node, kept in zip(space.nodes, defined, strict=True) if kept)
+    if len(nodes) < 2:
+        raise InputError("Fewer than 2 channels have good signal. See `ictanet analyze` for what is wrong with them.")
+    if not good.all():
+        notes.append(f"Often bad, and left out: {', '.join(np.array(channels)[~good])}.")
+
+    signals = []
+    for subject, own_blocks in zip(subjects, blocks, strict=True):
+        length = round(subject.playlist.duration_s * rate_hz) + 1
+        signal = NodeSignals(np.zeros((len(nodes), length)), np.zeros(length, bool), rate_hz)
+        _move_into(signal, own_blocks, space, good)
+        lost_s = np.count_nonzero(~signal.usable) / rate_hz
+        if lost_s > LOSS_WORTH_A_NOTE_S:
+            notes.append(f"{subject.name}: {lost_s:.0f} s of gaps or bad signal are not used.")
+        signals.append(signal)
+    return StudySignals(nodes, space.positions, signals, notes=list(dict.fromkeys(notes)))
+
+
+def _check_loadable(subjects: Sequence[Subject], setups: Sequence[Setup], rate_hz: float) -> None:
+    channels = setups[0].montage.names
+    if any(setup.montage.names != channels for setup in setups):
+        raise InputError("The recordings have different channels. Name the shared ones with --channels.")
+    duration_s = sum(subject.playlist.duration_s for subject in subjects)
+    if duration_s * rate_hz * len(channels) > MAX_VALUES:
+        raise InputError(
+            f"A study holds at most {MAX_VALUES:,} samples over all channels. Use fewer channels or less time."
+        )
+
+
 def _blocks(playlist: Playlist, setup: Setup, notes: list[str]) -> Iterator[Block]:
     preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, 0.0)
     for item in playlist:
-        made: list[Block | Notice] = [item] if isinstance(item, Notice) else []
-        if isinstance(item, Chunk):
+        made: list[Block | Notice] = []
+        if isinstance(item, Notice):
+            made = [item]
+        elif isinstance(item, Chunk):
             made = preprocessor.push(item.samples)
         elif isinstance(item, Gap):
             made = preprocessor.flush()
@@ -129,40 +184,20 @@ def _blocks(playlist: Playlist, setup: Setup, notes: list[str]) -> Iterator[Bloc
     yield from (each for each in preprocessor.flush() if isinstance(each, Block))
 
 
-def load_signals(subjects: Sequence[Subject], settings: Settings) -> StudySignals:
-    """In memory. A channel that is often bad is left out; otherwise the time in which it is bad is."""
-    setups, rate_hz, notes = [Setup.plan(s.playlist.layout, settings) for s in subjects], settings.signal.rate_hz, []
-    montage, space = setups[0].montage, setups[0].space
-    if any(setup.montage.names != montage.names for setup in setups):
-        raise InputError("The recordings have different channels. Name the shared ones with --channels.")
-    if sum(s.playlist.duration_s for s in subjects) * rate_hz * len(montage.names) > MAX_VALUES:
-        raise InputError(
-            f"A study holds at most {MAX_VALUES:,} samples over all channels. Use fewer channels or less time."
-        )
-    if setups[0].excluded:
-        notes.append(f"Left out: {'; '.join(f'{label} ({why})' for label, why in setups[0].excluded.items())}.")
-    blocks = [list(_blocks(subject.playlist, setup, notes)) for subject, setup in zip(subjects, setups, strict=True)]
-    good = (
-        np.mean([block.good for own in blocks for block in own] or [np.zeros(len(montage.names), bool)], axis=0)
-        > GOOD_ENOUGH
-    )
-    defined = space.project(np.zeros((len(good), 1)), good)[1]
-    if defined.sum() < 2:
-        raise InputError("Fewer than 2 channels have good signal. See `ictanet analyze` for what is wrong with them.")
-    if not good.all():
-        notes.append(f"Often bad, and left out: {', '.join(np.array(montage.names)[~good])}.")
+def _mostly_good(blocks: Sequence[Sequence[Block]], channels: int) -> Flags:
+    """Which channels are good in enough of the blocks of all recordings together."""
+    good = [block.good for own_blocks in blocks for block in own_blocks]
+    if not good:
+        return np.zeros(channels, bool)
+    return np.asarray(np.mean(good, axis=0) > GOOD_ENOUGH)
 
-    signals = []
-    for subject, own in zip(subjects, blocks, strict=True):
-        length = round(subject.playlist.duration_s * rate_hz) + 1
-        signal = NodeSignals(np.zeros((defined.sum(), length)), np.zeros(length, bool), rate_hz)
-        while own:
-            block = own.pop()
-            place = slice(round(block.t * rate_hz) - block.samples.shape[1], round(block.t * rate_hz))
-            signal.x[:, place], signal.usable[place] = space.project(block.samples, good)[0], block.good[good].all()
-        if (lost := (~signal.usable).sum() / rate_hz) > 0.5:
-            notes.append(f"{subject.name}: {lost:.0f} s of gaps or bad signal are not used.")
-        signals.append(signal)
-    return StudySignals(
-        tuple(np.array(space.nodes)[defined].tolist()), space.positions, signals, list(dict.fromkeys(notes))
-    )
+
+def _move_into(signal: NodeSignals, blocks: list[Block], space: Space, good: Flags) -> None:
+    """Empties `blocks` as it goes, so that a recording is never in memory twice."""
+    while blocks:
+        block = blocks.pop()
+        stop = round(block.t * signal.rate_hz)
+        place = slice(stop - block.samples.shape[1], stop)
+        projected, _ = space.project(block.samples, good)
+        signal.x[:, place] = projected
+        signal.usable[place] = block.good[good].all()

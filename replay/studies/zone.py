@@ -3,27 +3,85 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ictanet.config.errors import InputError
 from ictanet.replay.batch.analysis import Progress
-from ictanet.replay.studies import subjects as m
-from ictanet.stream.arrays import Flags, Floats, Matrix, Signals
+from ictanet.replay.studies.outliers import outlier_threshold
+from ictanet.replay.studies.subjects import (
+    Events,
+    Overrides,
+    Recordings,
+    StudySignals,
+    Subject,
+    Table,
+    chosen_marks,
+    load_signals,
+    open_subjects,
+    study_settings,
+)
+from ictanet.replay.studies.tables import matrix_table, write_tables
+from ictanet.stream.arrays import Flags, Floats, Integers, Matrix, Signals
 from ictanet.stream.changes.statistics import RunningMean
 from ictanet.stream.estimators import transfer_entropy_profile
 from ictanet.stream.estimators.methods.te import TeSettings
+from ictanet.stream.inputs.items import Mark
 
 MAX_LAG_S = 0.05
+"""The profile covers the delays at which a discharge reaches other contacts."""
+PROFILE_LAGS = 10
+"""Evenly spread, beside the estimator's own. Each costs a whole estimate."""
+SURROGATES = 8
+"""Few will do, since the epochs are averaged."""
 EPOCH_S = 10.0
+"""Enough samples to fill the histograms."""
 MAX_EPOCHS = 40
-SPREADS = 5.0
+"""Bounds the time that a long recording takes."""
+SHORTEST_EVENT_S = 1.0
+"""A mark with no duration still brings some signal."""
+STRONG_SPREADS = 5.0
+"""How far a strong pair stands above the grid, most of which is unconnected."""
+CLUSTER_RANGE = 5
+"""A link this many times weaker than the strongest joins no cluster."""
+
+
+class _Span(NamedTuple):
+    start: float
+    length_s: float
+
+
+class _RankingRow(NamedTuple):
+    rank: int
+    channel: str
+    drive: float
+    outflow: float
+    inflow: float
+    strong_links: int
+
+
+class _ProfileRow(NamedTuple):
+    source: str
+    target: str
+    lag_ms: float
+    nte: float
+    nte_back: float
+
+
+class _Cluster(NamedTuple):
+    """Clusters sort by these fields, in this order."""
+
+    drive: float
+    peak_nte: float
+    drivers: str
+    followers: str
 
 
 @dataclass(frozen=True)
 class ZoneStudy:
-    tables: dict[str, m.Table]
+    tables: dict[str, Table]
     """`ranking`, `clusters`, `profiles`, and the grids `nte` and `correlation`."""
     channels: tuple[str, ...]
     lags_ms: Floats
@@ -36,89 +94,100 @@ class ZoneStudy:
 
 
 def study_zone(
-    recordings: m.Recordings,
+    recordings: Recordings,
     *,
-    events: m.Events = None,
+    events: Events = None,
     label: str | None = None,
-    settings: m.Overrides = None,
+    settings: Overrides = None,
     out: Path | str | None = None,
     progress: Progress = lambda _share: None,
 ) -> ZoneStudy:
     """NTE between all contacts during the events, or over the whole recording if it has none."""
-    chosen, subjects = m.study_settings(settings, "kale"), m.open_subjects(recordings, events)
-    marks, loaded = m.chosen_marks(subjects, label, required=False), m.load_signals(subjects, chosen)
+    chosen = study_settings(settings, "kale")
+    subjects = open_subjects(recordings, events)
+    marks = chosen_marks(subjects, label, required=False)
+    loaded = load_signals(subjects, chosen)
     if not any(marks):
         loaded.notes.append("There are no events, so the whole recording is used.")
-    spans = [
-        [(mark.t, max(mark.duration_s, 1.0)) for mark in own] if any(marks) else [(0.0, subject.playlist.duration_s)]
-        for subject, own in zip(subjects, marks, strict=True)
-    ]
-    epochs, own, rate_hz = _epochs(loaded, spans), chosen.section(TeSettings), chosen.signal.rate_hz
-    lags = sorted({*own.lags, *np.linspace(1, MAX_LAG_S * rate_hz, 10).round().astype(int).tolist()})
-    profiles, correlations = RunningMean(), RunningMean()
-    for number, x in enumerate(epochs):
-        profiles.add(
-            transfer_entropy_profile(
-                x,
-                own.bins,
-                target_history=own.target_history,
-                source_history=own.source_history,
-                lags=lags,
-                surrogates=8,
-            )
-        )
-        correlations.add(np.asarray(np.corrcoef(x)))
-        progress((number + 1) / len(epochs))
+    epochs = _epochs(loaded, _spans(subjects, marks))
 
-    nodes, profile, lags_ms = loaded.nodes, profiles.mean, 1000 * np.array(lags) / rate_hz
+    te = chosen.section(TeSettings)
+    rate_hz = chosen.signal.rate_hz
+    spread_lags = np.linspace(1, MAX_LAG_S * rate_hz, PROFILE_LAGS).round().astype(int)
+    lags = sorted({*te.lags, *spread_lags.tolist()})
+    lags_ms = 1000 * np.array(lags) / rate_hz
+    profile, correlation = _mean_profile_and_correlation(epochs, te, lags, progress)
+
+    nodes = loaded.nodes
     grid = np.nan_to_num(profile).max(axis=0)
-    strong, drive = _strong(grid), _drive(grid)
-    order = np.argsort(-drive)
-    ranking = [
-        (rank, nodes[k], float(drive[k]), float(grid[k].sum()), float(grid[:, k].sum()), int(strong[k].sum()))
-        for rank, k in enumerate(order, 1)
-    ]
+    strong = _strong(grid)
+    drive = _drive(grid)
     tables = {
-        "ranking": m.Table(("rank", "channel", "drive", "out", "in", "strong_links"), ranking),
-        "clusters": _clusters(nodes, grid, strong, drive),
-        "profiles": m.Table(
-            ("from", "to", "lag_ms", "nte", "nte_back"),
-            [
-                (nodes[i], nodes[j], float(lag), float(at[i, j]), float(at[j, i]))
-                for i, j in np.argwhere(strong)
-                for lag, at in zip(lags_ms, profile, strict=True)
-            ],
-        ),
-        "nte": m.matrix_table(nodes, profile.max(axis=0)),
-        "correlation": m.matrix_table(nodes, correlations.mean),
+        "ranking": _ranking_table(nodes, grid, strong, drive),
+        "clusters": _clusters_table(nodes, grid, strong, drive),
+        "profiles": _profiles_table(nodes, lags_ms, profile, strong),
+        "nte": matrix_table(nodes, profile.max(axis=0)),
+        "correlation": matrix_table(nodes, correlation),
     }
-    m.write_tables(tables, out)
-    seconds = sum(x.shape[1] for x in epochs) / rate_hz
-    return ZoneStudy(tables, nodes, lags_ms, profile, strong, correlations.mean, seconds, loaded.notes)
+    write_tables(tables, out)
+    seconds = sum(epoch.shape[1] for epoch in epochs) / rate_hz
+    return ZoneStudy(tables, nodes, lags_ms, profile, strong, correlation, seconds, loaded.notes)
 
 
-def _epochs(loaded: m.StudySignals, spans: Sequence[Sequence[tuple[float, float]]]) -> list[Signals]:
+def _spans(subjects: Sequence[Subject], marks: Sequence[Sequence[Mark]]) -> list[list[_Span]]:
+    """Each recording's events, or all of it if no recording has any."""
+    if not any(marks):
+        return [[_Span(0.0, subject.playlist.duration_s)] for subject in subjects]
+    return [[_Span(mark.t, max(mark.duration_s, SHORTEST_EVENT_S)) for mark in own_marks] for own_marks in marks]
+
+
+def _epochs(loaded: StudySignals, spans: Sequence[Sequence[_Span]]) -> list[Signals]:
     """The clean signal within the spans, joined and cut into epochs. A seam spoils only a few samples' lags."""
+    rate_hz = loaded.signals[0].rate_hz
     pieces = []
-    for signal, own in zip(loaded.signals, spans, strict=True):
+    for signal, own_spans in zip(loaded.signals, spans, strict=True):
         inside = np.zeros(len(signal.usable), bool)
-        for start, length in own:
-            inside[round(start * signal.rate_hz) : round((start + length) * signal.rate_hz)] = True
+        for span in own_spans:
+            first = round(span.start * rate_hz)
+            stop = round((span.start + span.length_s) * rate_hz)
+            inside[first:stop] = True
         pieces.append(signal.x[:, inside & signal.usable])
-    x, rate_hz = np.hstack(pieces), loaded.signals[0].rate_hz
+    x = np.hstack(pieces)
     if x.shape[1] < rate_hz:
         raise InputError("The events hold less than a second of good signal. Give longer ones.")
-    epochs = np.array_split(x, max(round(x.shape[1] / rate_hz / EPOCH_S), 1), axis=1)
-    if len(epochs) > MAX_EPOCHS:
-        loaded.notes.append(f"{MAX_EPOCHS} of {len(epochs)} epochs, evenly spread, are used.")
-    return [epochs[k] for k in np.unique(np.linspace(0, len(epochs) - 1, MAX_EPOCHS).round().astype(int))]
+    count = max(round(x.shape[1] / rate_hz / EPOCH_S), 1)
+    epochs = np.array_split(x, count, axis=1)
+    if count > MAX_EPOCHS:
+        loaded.notes.append(f"{MAX_EPOCHS} of {count} epochs, evenly spread, are used.")
+    evenly_spread = np.linspace(0, count - 1, MAX_EPOCHS).round().astype(int)
+    return [epochs[k] for k in np.unique(evenly_spread)]
+
+
+def _mean_profile_and_correlation(
+    epochs: Sequence[Signals], te: TeSettings, lags: list[int], progress: Progress
+) -> tuple[Floats, Matrix]:
+    profiles = RunningMean()
+    correlations = RunningMean()
+    for number, epoch in enumerate(epochs, start=1):
+        profile = transfer_entropy_profile(
+            epoch,
+            te.bins,
+            target_history=te.target_history,
+            source_history=te.source_history,
+            lags=lags,
+            surrogates=SURROGATES,
+        )
+        profiles.add(profile)
+        correlations.add(np.asarray(np.corrcoef(epoch)))
+        progress(number / len(epochs))
+    return profiles.mean, correlations.mean
 
 
 def _strong(grid: Matrix) -> Flags:
     """The pairs that stand out from the grid, in the direction that wins."""
-    values = grid[~np.eye(len(grid), dtype=bool)]
-    usual = np.median(values)
-    return np.asarray((grid > usual + SPREADS * 1.4826 * np.median(np.abs(values - usual))) & (grid > grid.T))
+    off_diagonal = grid[~np.eye(len(grid), dtype=bool)]
+    stands_out = grid > outlier_threshold(off_diagonal, STRONG_SPREADS)
+    return np.asarray(stands_out & (grid > grid.T))
 
 
 def _drive(grid: Matrix) -> Floats:
@@ -127,16 +196,54 @@ def _drive(grid: Matrix) -> Floats:
     return np.asarray(excess.sum(axis=1) - excess.sum(axis=0))
 
 
-def _clusters(nodes: Sequence[str], grid: Matrix, strong: Flags, drive: Floats) -> m.Table:
+def _ranking_table(nodes: Sequence[str], grid: Matrix, strong: Flags, drive: Floats) -> Table:
+    rows = [
+        _RankingRow(
+            rank=rank,
+            channel=nodes[k],
+            drive=float(drive[k]),
+            outflow=float(grid[k].sum()),
+            inflow=float(grid[:, k].sum()),
+            strong_links=int(strong[k].sum()),
+        )
+        for rank, k in enumerate(np.argsort(-drive), start=1)
+    ]
+    return Table(("rank", "channel", "drive", "out", "in", "strong_links"), rows)
+
+
+def _profiles_table(nodes: Sequence[str], lags_ms: Floats, profile: Floats, strong: Flags) -> Table:
+    rows = []
+    for i, j in np.argwhere(strong):
+        for lag_ms, nte in zip(lags_ms, profile, strict=True):
+            rows.append(_ProfileRow(nodes[i], nodes[j], float(lag_ms), nte=float(nte[i, j]), nte_back=float(nte[j, i])))
+    return Table(("from", "to", "lag_ms", "nte", "nte_back"), rows)
+
+
+def _clusters_table(nodes: Sequence[str], grid: Matrix, strong: Flags, drive: Floats) -> Table:
     """Groups in which each contact is joined to its strongest source, ranked by how much their drivers drive."""
     inflow = np.where(strong, grid, 0.0)
-    count, labels = connected_components((inflow == inflow.max(axis=0)) & (inflow > inflow.max() / 5), directed=False)
-    found = []
-    for members in (np.flatnonzero(labels == label) for label in range(count)):
+    strongest_source = inflow == inflow.max(axis=0)
+    strong_enough = inflow > inflow.max() / CLUSTER_RANGE
+    count, group_of = connected_components(strongest_source & strong_enough, directed=False)
+    clusters = []
+    for group in range(count):
+        members = np.flatnonzero(group_of == group)
         if len(members) > 1:
-            ranked: list[int] = members[np.argsort(-drive[members])].tolist()
-            drivers = [k for k in ranked if drive[k] >= drive[ranked[0]] / 2] or ranked[:1]
-            names = (", ".join(nodes[k] for k in group) for group in (drivers, [k for k in ranked if k not in drivers]))
-            found.append((float(drive[drivers].sum()), float(grid[np.ix_(members, members)].max()), *names))
-    rows = [(rank, *cluster) for rank, cluster in enumerate(sorted(found, reverse=True), start=1)]
-    return m.Table(("rank", "drive", "peak_nte", "drivers", "followers"), rows)
+            clusters.append(_cluster(members, nodes, grid, drive))
+    clusters.sort(reverse=True)
+    rows = [(rank, *cluster) for rank, cluster in enumerate(clusters, start=1)]
+    return Table(("rank", *_Cluster._fields), rows)
+
+
+def _cluster(members: Integers, nodes: Sequence[str], grid: Matrix, drive: Floats) -> _Cluster:
+    """Its drivers are the members with at least half its leader's drive."""
+    ranked: list[int] = members[np.argsort(-drive[members])].tolist()
+    leader = ranked[0]
+    drivers = [k for k in ranked if drive[k] >= drive[leader] / 2] or [leader]
+    followers = [k for k in ranked if k not in drivers]
+    return _Cluster(
+        drive=float(drive[drivers].sum()),
+        peak_nte=float(grid[np.ix_(members, members)].max()),
+        drivers=", ".join(nodes[k] for k in drivers),
+        followers=", ".join(nodes[k] for k in followers),
+    )

@@ -1,0 +1,15 @@
+"""What counts as far above the rest, by a measure that the outliers themselves do not move."""
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats
+
+SD_PER_MAD = 1.4826
+"""A normal distribution's standard deviation, in median absolute deviations."""
+
+
+def outlier_threshold(values: Floats, spreads: float) -> float:
+    """The median, plus this many robust standard deviations."""
+    median = np.median(values)
+    deviation = np.median(np.abs(values - median))
+    return float(median + spreads * SD_PER_MAD * deviation)

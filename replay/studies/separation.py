@@ -1,0 +1,75 @@
+"""Sources from channels, by CSP, VAR and ICA (Kotiuchyi and others 2020, section 2.2)."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import eigh
+
+from ictanet.config.errors import InputError
+from ictanet.stream.arrays import Floats, Matrix, Signals
+from ictanet.stream.estimators.machinery.var import fit_var
+
+FEWEST_SOURCES = 5
+"""A source that is dropped still reaches the others, and poses as flow between them."""
+NEGLIGIBLE_POWER = 1e-9
+"""A smaller share is rounding error: re-referencing loses rank."""
+
+
+def common_spatial_patterns(first: Sequence[Signals], second: Sequence[Signals], share: float) -> Floats:
+    """(filters, channels), the most telling first (equations 10 to 12)."""
+    first_covariance = _mean_covariance(first)
+    both_covariance = first_covariance + _mean_covariance(second)
+    power, directions = np.linalg.eigh(both_covariance)
+    basis = directions[:, power > NEGLIGIBLE_POWER * power[-1]]
+    ratios, filters = eigh(basis.T @ first_covariance @ basis, basis.T @ both_covariance @ basis)
+    ratios = ratios.clip(NEGLIGIBLE_POWER, 1 - NEGLIGIBLE_POWER)
+    distance = np.log(ratios / (1 - ratios)) ** 2
+    order = np.argsort(-distance)
+    needed = np.searchsorted(np.cumsum(distance[order]), share * distance.sum()) + 1
+    kept = order[: max(needed, FEWEST_SOURCES)]
+    return np.asarray((basis @ filters)[:, kept].T)
+
+
+def _mean_covariance(trials: Sequence[Signals]) -> Matrix:
+    """Each trial counts the same, whatever its power."""
+    normalised = [trial @ trial.T / (trial**2).sum() for trial in trials]
+    return np.asarray(np.mean(normalised, axis=0))
+
+
+def unmix(filters: Floats, trials: Sequence[Signals], notes: list[str]) -> Floats:
+    """Volume conduction is instantaneous, so it is all in the VAR's residuals, where Infomax can undo it."""
+    from picard import picard
+
+    residuals = np.hstack([_var_residuals(filters @ trial) for trial in trials])
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        whitening, rotation, _ = picard(residuals, ortho=False, extended=False, max_iter=1000, tol=1e-6, random_state=0)
+    if any("converge" in str(warning.message) for warning in caught):
+        notes.append("ICA did not converge, so the sources may still be mixed.")
+    return np.asarray(rotation @ whitening @ filters)
+
+
+def _var_residuals(x: Signals) -> Signals:
+    try:
+        return fit_var(x).residuals(x)
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "The trials are too smooth for a VAR. Raise signal.high_hz, or lower signal.rate_hz."
+        ) from None
+
+
+def scaled_and_ordered(unmixing: Floats, trials: Sequence[Signals]) -> tuple[Floats, Floats]:
+    """The unmixing and its maps.
+
+    ICA leaves order, sign and size open. Each source gets the µV of its strongest channel, and their order.
+    """
+    covariance = np.cov(np.hstack(trials))
+    source_covariance = unmixing @ covariance @ unmixing.T
+    maps = covariance @ unmixing.T @ np.linalg.inv(source_covariance)
+    strongest_channel = np.abs(maps).argmax(axis=0)
+    peak = maps[strongest_channel, np.arange(len(unmixing))]
+    order = np.argsort(strongest_channel, kind="stable")
+    scaled_unmixing = unmixing * peak[:, None]
+    scaled_maps = maps / peak
+    return scaled_unmixing[order], scaled_maps[:, order]
