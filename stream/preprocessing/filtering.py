@@ -6,37 +6,56 @@ from scipy import signal
 from ictanet.config.settings import SignalSettings
 from ictanet.stream.arrays import Floats, Signals
 
+BUTTERWORTH_ORDER = 4
+"""Steep enough to hold the band, and low enough to ring only briefly."""
 NOTCH_Q = 20.0
+"""A notch is then 2.5 to 3 Hz wide, which covers the drift of the mains."""
+HIGHEST_SHARE_OF_RATE = 0.49
+"""A frequency can be filtered or measured only if it is clear of half the sampling rate."""
+
+
+def _filter_sections(settings: SignalSettings, high_hz: float, rate_hz: float) -> Floats:
+    highest_hz = HIGHEST_SHARE_OF_RATE * rate_hz
+    if high_hz < highest_hz:
+        band = signal.butter(BUTTERWORTH_ORDER, (settings.low_hz, high_hz), "bandpass", fs=rate_hz, output="sos")
+    else:  # The source has nothing above the band.
+        band = signal.butter(BUTTERWORTH_ORDER, settings.low_hz, "highpass", fs=rate_hz, output="sos")
+    notches = [np.hstack(signal.iirnotch(hz, NOTCH_Q, fs=rate_hz)) for hz in settings.mains_hz if hz < highest_hz]
+    return np.vstack([band, *notches])
 
 
 class BandPass:
     def __init__(self, settings: SignalSettings, rate_hz: float) -> None:
         self.high_hz = min(settings.high_hz, rate_hz / 2)
-        if self.high_hz < 0.49 * rate_hz:
-            sections = [signal.butter(4, (settings.low_hz, self.high_hz), "bandpass", fs=rate_hz, output="sos")]
-        else:  # The source has nothing above the band.
-            sections = [signal.butter(4, settings.low_hz, "highpass", fs=rate_hz, output="sos")]
-        for mains_hz in settings.mains_hz:
-            if mains_hz < 0.49 * rate_hz:
-                sections.append(np.hstack(signal.iirnotch(mains_hz, NOTCH_Q, fs=rate_hz)))
-        self._sections = np.vstack(sections)
+        self._sections = _filter_sections(settings, self.high_hz, rate_hz)
         self._state: Floats | None = None
-        self._offset = self._last = np.empty((0, 1))
+        self._offset = np.empty((0, 1))
+        self._last = np.empty((0, 1))
 
     def apply(self, x: Signals) -> Signals:
-        """A missing sample repeats the one before, so that it never enters the filter's state."""
         if self._state is None:
             self._state = np.zeros((len(self._sections), len(x), 2))
-            self._offset, self._last = np.full((len(x), 1), np.nan), np.zeros((len(x), 1))
-        # Measured from its first sample, a channel's DC offset is no step for the filter to ring on.
-        first = np.take_along_axis(x, np.isfinite(x).argmax(axis=1)[:, None], axis=1)
-        self._offset = np.where(np.isnan(self._offset), first, self._offset)
-        x = x - self._offset
-        if np.isnan(x).any():
-            x = np.hstack([self._last, x])
-            known = np.maximum.accumulate(np.where(np.isnan(x), 0, np.arange(x.shape[1])), axis=1)
-            x = np.take_along_axis(x, known, axis=1)[:, 1:]
-        self._last = x[:, -1:]
+            self._offset = np.full((len(x), 1), np.nan)
+            self._last = np.zeros((len(x), 1))
+        x = self._without_offset(x)
+        x = self._without_missing(x)
         filtered: Signals
         filtered, self._state = signal.sosfilt(self._sections, x, zi=self._state)
         return filtered
+
+    def _without_offset(self, x: Signals) -> Signals:
+        """Measured from its first sample, a channel's DC offset is no step for the filter to ring on."""
+        first_known = np.isfinite(x).argmax(axis=1)
+        first_value = np.take_along_axis(x, first_known[:, None], axis=1)
+        self._offset = np.where(np.isnan(self._offset), first_value, self._offset)
+        return x - self._offset
+
+    def _without_missing(self, x: Signals) -> Signals:
+        """A missing sample repeats the one before, so that it never enters the filter's state."""
+        if np.isnan(x).any():
+            x = np.hstack([self._last, x])
+            known_places = np.where(np.isnan(x), 0, np.arange(x.shape[1]))
+            latest_known = np.maximum.accumulate(known_places, axis=1)
+            x = np.take_along_axis(x, latest_known, axis=1)[:, 1:]
+        self._last = x[:, -1:]
+        return x

@@ -12,8 +12,21 @@ from ictanet.stream.arrays import Floats, Integers
 from ictanet.stream.preprocessing.labels import scalp_positions, site
 
 HEAD_RADIUS_M = 0.095
+"""An adult's head, as in mne's standard montages."""
 GRID_MM = 12.0
+"""Between voxels: finer than scalp electrodes can resolve."""
+EMPTY_CENTRE_MM = 30.0
+"""There is no cortex this near the sphere's centre."""
+BRAIN_FLOOR_M = -0.03
+"""Below this height the sphere stands for face and neck."""
 REGULARISATION = 1e-3
+"""sLORETA's noise power, as a share of the electrodes' mean power."""
+REST_CUTOFF = 1e-6
+"""Singular values below this share of the largest belong to the rank that re-referencing lost."""
+RESOLUTION_CUTOFF = 1e-10
+"""An orientation that a voxel resolves this much worse than its best is left out, not amplified."""
+NAMES_SHOWN = 5
+"""Keeps an error to one readable sentence."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +38,8 @@ class HeadModel:
 
     def regions(self) -> Integers:
         """Each voxel's nearest electrode."""
-        return np.asarray(np.linalg.norm(self.voxels[:, None] - self.electrodes, axis=2).argmin(axis=1))
+        distances = np.linalg.norm(self.voxels[:, None] - self.electrodes, axis=2)
+        return np.asarray(distances.argmin(axis=1))
 
 
 @lru_cache(maxsize=4)
@@ -39,17 +53,18 @@ def _sphere(names: Sequence[str]) -> HeadModel:
 
     if unknown := [name for name in names if name not in scalp_positions()]:
         raise InputError(
-            f"REST and sLORETA need scalp positions, and {', '.join(unknown[:5])} have none. "
+            f"REST and sLORETA need scalp positions, and {', '.join(unknown[:NAMES_SHOWN])} have none. "
             "Leave them out, or set signal.forward to your own forward solution."
         )
     electrodes = HEAD_RADIUS_M * np.array([scalp_positions()[name] for name in names])
     with mne.use_log_level("ERROR"):
-        info = mne.create_info(list(names), 200.0, "eeg")
-        info.set_montage(mne.channels.make_dig_montage(dict(zip(names, electrodes, strict=True)), coord_frame="head"))
+        info = mne.create_info(list(names), 200.0, "eeg")  # mne wants a rate; no lead field depends on it.
+        positions = dict(zip(names, electrodes, strict=True))
+        info.set_montage(mne.channels.make_dig_montage(positions, coord_frame="head"))
         sphere = mne.make_sphere_model((0.0, 0.0, 0.0), HEAD_RADIUS_M)
-        grid = mne.setup_volume_source_space(pos=GRID_MM, sphere=sphere, exclude=30.0)
+        grid = mne.setup_volume_source_space(pos=GRID_MM, sphere=sphere, exclude=EMPTY_CENTRE_MM)
         solution = mne.make_forward_solution(info, None, grid, sphere, meg=False)
-    brain = solution["source_rr"][:, 2] > -0.03
+    brain = solution["source_rr"][:, 2] > BRAIN_FLOOR_M
     lead_field = solution["sol"]["data"].reshape(len(names), -1, 3)
     return HeadModel(lead_field[:, brain], solution["source_rr"][brain], electrodes)
 
@@ -63,17 +78,21 @@ def _from_file(names: Sequence[str], path: Path) -> HeadModel:
         raise InputError(f"Cannot read {path} as a forward solution ({error}). Give a -fwd.fif file.") from None
     known = [site(name) for name in solution["info"]["ch_names"]]
     if missing := [name for name in names if site(name) not in known]:
-        raise InputError(f"{path} has no lead field for {', '.join(missing[:5])}. Leave them out, or add them to it.")
+        shown = ", ".join(missing[:NAMES_SHOWN])
+        raise InputError(f"{path} has no lead field for {shown}. Leave them out, or add them to it.")
     rows = [known.index(site(name)) for name in names]
     lead_field = np.asarray(solution["sol"]["data"][rows], np.float64).reshape(len(rows), solution["nsource"], -1)
-    return HeadModel(lead_field, solution["source_rr"], np.array([solution["info"]["chs"][r]["loc"][:3] for r in rows]))
+    electrodes = np.array([solution["info"]["chs"][row]["loc"][:3] for row in rows])
+    return HeadModel(lead_field, solution["source_rr"], electrodes)
 
 
 def rest_operator(lead_field: Floats) -> Floats:
     """Any common reference → infinity (Yao 2001): estimate the average that re-referencing removed, and add it."""
     gain = lead_field.reshape(len(lead_field), -1)
     centring = np.eye(len(gain)) - 1 / len(gain)
-    return np.asarray(centring + gain.mean(axis=0) @ np.linalg.pinv(centring @ gain, rcond=1e-6) @ centring)
+    to_currents = np.linalg.pinv(centring @ gain, rcond=REST_CUTOFF)
+    removed_average = gain.mean(axis=0) @ to_currents @ centring
+    return np.asarray(centring + removed_average)
 
 
 def sloreta_operator(lead_field: Floats) -> Floats:
@@ -84,11 +103,15 @@ def sloreta_operator(lead_field: Floats) -> Floats:
     gain = lead_field - lead_field.mean(axis=0)
     flat = gain.reshape(len(gain), -1)
     gram = flat @ flat.T
-    inverse = np.linalg.inv(gram + REGULARISATION * np.trace(gram) / len(gram) * np.eye(len(gram)))
-    estimate = np.einsum("evo,ef->vof", gain, inverse)
-    values, vectors = np.linalg.eigh(np.einsum("voe,evp->vop", estimate, gain))
-    scale = np.where(values > 1e-10 * values[:, -1:], np.abs(values), np.inf) ** -0.5
-    return np.asarray((vectors * scale[:, None]) @ vectors.swapaxes(1, 2) @ estimate)
+    noise_power = REGULARISATION * np.trace(gram) / len(gram)
+    inverse = np.linalg.inv(gram + noise_power * np.eye(len(gram)))
+    minimum_norm = np.einsum("evo,ef->vof", gain, inverse)
+    resolution = np.einsum("voe,evp->vop", minimum_norm, gain)
+    values, vectors = np.linalg.eigh(resolution)
+    resolved = values > RESOLUTION_CUTOFF * values[:, -1:]
+    scale = np.where(resolved, np.abs(values), np.inf) ** -0.5
+    inverse_root = (vectors * scale[:, None]) @ vectors.swapaxes(1, 2)
+    return np.asarray(inverse_root @ minimum_norm)
 
 
 def region_operator(model: HeadModel, good: Sequence[bool]) -> Floats:
@@ -97,9 +120,12 @@ def region_operator(model: HeadModel, good: Sequence[bool]) -> Floats:
     A current's size would be rectified, and so distort every linear estimator; its outward part stays linear.
     """
     lead_field = model.lead_field[np.asarray(good)]
-    operator, regions = sloreta_operator(lead_field), model.regions()
+    operator = sloreta_operator(lead_field)
+    regions = model.regions()
     outward = model.lead_field[regions, np.arange(len(regions))]
-    along = np.einsum("vo,voe->ve", outward / np.linalg.norm(outward, axis=1, keepdims=True), operator)
+    unit_outward = outward / np.linalg.norm(outward, axis=1, keepdims=True)
+    along = np.einsum("vo,voe->ve", unit_outward, operator)
     members = regions == np.arange(len(model.electrodes))[:, None]
     means = members @ along / members.sum(axis=1, keepdims=True).clip(1)
-    return np.asarray(means / np.linalg.norm(means, axis=1, keepdims=True).clip(1e-30))
+    lengths = np.linalg.norm(means, axis=1, keepdims=True).clip(1e-30)  # A region may have no voxel.
+    return np.asarray(means / lengths)

@@ -4,11 +4,15 @@ import re
 import unicodedata
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 from ictanet.stream.inputs.items import Channel
 
 EARS = ("A1", "A2", "M1", "M2")
 _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "FT10"}
+"""The old 10–20 names, and what those places are called now."""
+_NEAREST_TO_EARS = {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}
+"""The standard montage has no ears or mastoids, so they borrow a position."""
 _PREFIX = re.compile(r"(?i)^(s?eeg|ieeg|ecog|pol)[\s:_-]+(?=\S)")
 _SUFFIX = re.compile(r"(?i)[\s_-]+(ref\d?|le|re|av|avg|ar|car|org|gnd|cms|a12)$")
 _CONTACT = re.compile(r"^([^\W\d_][\w' ]*?)[\s_]*(\d+)$")
@@ -44,16 +48,6 @@ _NOT_VOLTS = {
     "s",
 }
 _NOT_EEG_KINDS = re.compile(r"(?i)stim|mag|grad|meg|hb[or]|nirs|syst|chpi|imped|^bio$|^acc$")
-_MICROVOLTS = {
-    "v": 1e6,
-    "mv": 1e3,
-    "millivolt": 1e3,
-    "volt": 1e6,
-    "uv": 1.0,
-    "microvolt": 1.0,
-    "nv": 1e-3,
-    "nanovolt": 1e-3,
-}
 
 
 @dataclass(frozen=True)
@@ -68,6 +62,13 @@ class Derivation:
         return self.electrode if self.second is None else f"{self.electrode}-{self.second}"
 
 
+class Contact(NamedTuple):
+    """A depth or grid contact: `LH3` is number 3 on the shaft `LH`."""
+
+    shaft: str
+    number: int
+
+
 @cache
 def scalp_positions() -> dict[str, tuple[float, float, float]]:
     """The 10–05 electrodes on a unit sphere: x to the right, y to the nose, z up."""
@@ -75,8 +76,8 @@ def scalp_positions() -> dict[str, tuple[float, float, float]]:
 
     found = make_standard_montage("spherical_1005", head_size=1.0).get_positions()["ch_pos"]
     positions = {name: (float(x), float(y), float(z)) for name, (x, y, z) in found.items()}
-    same = {**_MODERN, "A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}
-    return positions | {old: positions[new] for old, new in same.items()}
+    aliases = _MODERN | _NEAREST_TO_EARS
+    return positions | {alias: positions[name] for alias, name in aliases.items()}
 
 
 @cache
@@ -87,39 +88,53 @@ def _spellings() -> dict[str, str]:
 def site(name: str) -> str:
     """One key for every spelling of a channel: `EEG T3-Ref`, `t7.` and `T7` agree."""
     parsed = parse_label(name)
-    return "-".join(_MODERN.get(part, part) for part in (parsed.electrode, parsed.second) if part).casefold()
+    ends = [_MODERN.get(end, end) for end in (parsed.electrode, parsed.second) if end]
+    return "-".join(ends).casefold()
 
 
 def _bare(label: str) -> str:
-    label = unicodedata.normalize("NFKC", label).replace("–", "-").strip().rstrip(".")
-    return _SUFFIX.sub("", _PREFIX.sub("", label))
+    """Without the kind of signal before it and the common reference after it."""
+    label = unicodedata.normalize("NFKC", label).replace("–", "-")
+    label = label.strip().rstrip(".")
+    label = _PREFIX.sub("", label)
+    return _SUFFIX.sub("", label)
 
 
 def parse_label(label: str) -> Derivation:
     bare = _bare(label)
-    parts = [_spellings().get(part.strip().casefold(), part.strip()) for part in bare.split("-")]
+    parts = [_standard_spelling(part.strip()) for part in bare.split("-")]
     if len(parts) == 3 and parts[2].isdigit():  # T8-P8-1: a repeat, as mne numbers them.
         parts.pop()
-    if len(parts) == 2 and (parts[0] in scalp_positions() or contact(parts[0])):
-        if parts[1] in scalp_positions() or contact(parts[1]):
-            return Derivation(*parts)
-        if parts[1].isdigit() and (first := contact(parts[0])) and parts[0] not in scalp_positions():
-            return Derivation(parts[0], first[0] + parts[1])
-    return Derivation(parts[0] if len(parts) == 1 else bare)
+    if len(parts) == 1:
+        return Derivation(parts[0])
+    if len(parts) == 2 and (pair := _as_pair(*parts)):
+        return pair
+    return Derivation(bare)
 
 
-def contact(name: str) -> tuple[str, int] | None:
-    """The electrode and number of a depth or grid contact, such as `LH` and 3."""
+def _standard_spelling(name: str) -> str:
+    return _spellings().get(name.casefold(), name)
+
+
+def _as_pair(first: str, second: str) -> Derivation | None:
+    if _is_electrode(first) and _is_electrode(second):
+        return Derivation(first, second)
+    first_contact = contact(first)
+    if first_contact and second.isdigit() and first not in scalp_positions():  # LH1-2 is short for LH1-LH2.
+        return Derivation(first, first_contact.shaft + second)
+    return None
+
+
+def _is_electrode(name: str) -> bool:
+    return name in scalp_positions() or contact(name) is not None
+
+
+def contact(name: str) -> Contact | None:
+    """None unless the name is letters and then a number."""
     match = _CONTACT.match(name)
-    return (match[1], int(match[2])) if match else None
-
-
-def microvolts_per(unit: str) -> float | None:
-    """None if the unit is blank or unknown."""
-    folded = unicodedata.normalize("NFKC", unit).casefold().strip(" []()").replace("μ", "u").replace(" ", "")
-    # A µ that went through the wrong code page arrives as one of these.
-    folded = re.sub(r"^(âu|\?|æ|ƒê|î1⁄4|ォ|\ufffd+)v$", "uv", folded)  # noqa: RUF001
-    return _MICROVOLTS.get(folded.removesuffix("s").replace("uvolt", "uv"))
+    if not match:
+        return None
+    return Contact(shaft=match[1], number=int(match[2]))
 
 
 def not_eeg(channel: Channel) -> str | None:
@@ -141,4 +156,6 @@ def not_scalp(derivation: Derivation) -> str | None:
     """Why a channel of a scalp recording stays out. Among depth contacts these names would be ordinary."""
     if derivation.electrode in EARS:
         return "an ear or mastoid reference"
-    return "not EEG: an auxiliary input" if _NOT_SCALP.match(derivation.electrode) else None
+    if _NOT_SCALP.match(derivation.electrode):
+        return "not EEG: an auxiliary input"
+    return None

@@ -11,16 +11,33 @@ from ictanet.stream.inputs.items import Layout
 from ictanet.stream.preprocessing.labels import (
     EARS,
     Derivation,
-    microvolts_per,
     not_eeg,
     not_scalp,
     parse_label,
     scalp_positions,
     site,
 )
+from ictanet.stream.preprocessing.units import microvolts_per
 
 MAX_CHANNELS = 512
+"""A network's size grows with the square of this."""
 RATES_HZ = (50, 50_000)
+"""The slowest and fastest that pass for EEG."""
+FEWEST_ON_COMMON_REFERENCE = 3
+"""In a bipolar chain, two pairs can end in the same electrode."""
+SHARE_ON_COMMON_REFERENCE = 0.8
+"""Of the pairs; the rest may be strays such as an eye channel."""
+SCALP_SHARE = 0.75
+"""With this share of names from the 10–05 system, a recording is from the scalp."""
+SCALP_SHARE_WITH_LANDMARK = 0.4
+"""Fewer will do if one of them is a landmark."""
+SCALP_LANDMARKS = ("Fz", "Cz", "Pz", "Fp1", "Fp2")
+"""Names that a grid or a depth electrode is unlikely to have."""
+REASONS_SHOWN = 4
+"""Keeps an error to one readable sentence."""
+
+Reasons = dict[int, str]
+"""A channel's place in the source → why it is left out."""
 
 
 @dataclass(frozen=True)
@@ -35,13 +52,11 @@ class Montage:
 
 
 def choose_montage(layout: Layout, chosen: ChannelSettings) -> Montage:
-    if not RATES_HZ[0] <= layout.rate_hz <= RATES_HZ[1]:
-        raise InputError(
-            f"There is no EEG at a usable rate: {layout.rate_hz:g} Hz is outside {RATES_HZ[0]} to {RATES_HZ[1]} Hz. "
-            "Check that this is the EEG recording."
-        )
+    _check_rate(layout.rate_hz)
     labels = [channel.label for channel in layout.channels]
     parsed = _against_common_reference([parse_label(label) for label in labels])
+    names = _numbered([derivation.name for derivation in parsed])
+
     reasons = {row: reason for row, channel in enumerate(layout.channels) if (reason := not_eeg(channel))}
     candidates = [row for row in range(len(labels)) if row not in reasons]
     scalp = _is_scalp([parsed[row] for row in candidates])
@@ -49,30 +64,41 @@ def choose_montage(layout: Layout, chosen: ChannelSettings) -> Montage:
         reasons |= {row: reason for row in candidates if (reason := not_scalp(parsed[row]))}
     reasons |= _redundant({row: parsed[row] for row in candidates if row not in reasons})
 
-    names = _numbered([derivation.name for derivation in parsed])
-    if chosen.use:
-        wanted = _rows_named(chosen.use, layout, names)
-        reasons = {row: reasons.get(row, "not among the chosen channels") for row in range(len(labels))}
-    else:
-        wanted = []
+    wanted = _rows_named(chosen.use or (), layout, names)
+    reasons = _overruled(reasons, wanted, chosen, layout, names)
+    wanted_first = dict.fromkeys([*wanted, *range(len(labels))])
+    rows = tuple(row for row in wanted_first if row not in reasons)
+    unique_labels = _numbered(labels)
+    excluded = layout.unreadable | {unique_labels[row]: reasons[row] for row in sorted(reasons)}
+    _check_count(len(rows), excluded)
+
+    forced_unit = None if chosen.unit == "auto" else microvolts_per(chosen.unit)
+    pair_rows = [row for row in rows if parsed[row].second is not None]
+    return Montage(
+        rows=rows,
+        names=tuple(names[row] for row in rows),
+        microvolts=tuple(forced_unit or microvolts_per(layout.channels[row].unit) for row in rows),
+        excluded=excluded,
+        scalp=scalp,
+        bipolar=len(pair_rows) > len(rows) / 2,
+    )
+
+
+def _overruled(
+    automatic: Reasons, wanted: Sequence[int], chosen: ChannelSettings, layout: Layout, names: Sequence[str]
+) -> Reasons:
+    """The reasons after the user's `use` (the `wanted` rows), `include` and `exclude`, in that order."""
+    reasons = dict(automatic)
+    if wanted:
+        for row in range(len(names)):
+            reasons.setdefault(row, "not among the chosen channels")
     for row in [*wanted, *_rows_named(chosen.include, layout, names)]:
         reasons.pop(row, None)
-    absent = {site(label) for label in layout.unreadable}
-    unwanted = _rows_named([name for name in chosen.exclude if site(name) not in absent], layout, names)
-    reasons |= dict.fromkeys(unwanted, "excluded in the settings")
-
-    rows = tuple(row for row in dict.fromkeys([*wanted, *range(len(labels))]) if row not in reasons)
-    excluded = layout.unreadable | {_numbered(labels)[row]: reasons[row] for row in sorted(reasons)}
-    _check_count(len(rows), excluded)
-    forced = None if chosen.unit == "auto" else microvolts_per(chosen.unit)
-    return Montage(
-        rows,
-        tuple(names[row] for row in rows),
-        tuple(forced or microvolts_per(layout.channels[row].unit) for row in rows),
-        excluded,
-        scalp,
-        bipolar=2 * sum(parsed[row].second is not None for row in rows) > len(rows),
-    )
+    unreadable = {site(label) for label in layout.unreadable}
+    unwanted = [name for name in chosen.exclude if site(name) not in unreadable]
+    for row in _rows_named(unwanted, layout, names):
+        reasons[row] = "excluded in the settings"
+    return reasons
 
 
 def find_channel(name: str, names: Sequence[str]) -> int:
@@ -89,29 +115,38 @@ def _rows_named(wanted: Sequence[str], layout: Layout, names: Sequence[str]) -> 
         for label, reason in layout.unreadable.items():
             if site(label) == site(name):
                 raise InputError(f"Channel '{name}' cannot be read: {reason}. Leave it out.")
-    return [
-        labels.index(name.casefold()) if name.casefold() in labels else find_channel(name, names) for name in wanted
-    ]
+    rows = []
+    for name in wanted:
+        if name.casefold() in labels:
+            rows.append(labels.index(name.casefold()))
+        else:
+            rows.append(find_channel(name, names))
+    return rows
 
 
 def _against_common_reference(parsed: list[Derivation]) -> list[Derivation]:
     """`C3-A2` is referential, and so is `Fp1-Cz` where every pair ends in Cz."""
-    seconds = Counter(each.second for each in parsed if each.second and each.second not in EARS)
-    common = [name for name, count in seconds.items() if count >= 3 and count > 0.8 * seconds.total()]
-    return [
-        Derivation(each.electrode) if each.second in (*EARS, *common) and each.electrode not in EARS else each
-        for each in parsed
-    ]
+    endings = Counter(each.second for each in parsed if each.second and each.second not in EARS)
+    references = set(EARS)
+    for name, count in endings.items():
+        if count >= FEWEST_ON_COMMON_REFERENCE and count > SHARE_ON_COMMON_REFERENCE * endings.total():
+            references.add(name)
+    derivations = []
+    for each in parsed:
+        referential = each.second in references and each.electrode not in EARS
+        derivations.append(Derivation(each.electrode) if referential else each)
+    return derivations
 
 
 def _is_scalp(parsed: list[Derivation]) -> bool:
     """Grids and depth electrodes have contacts called C3 or F4 too, but mostly others."""
-    known = sum(each.electrode in scalp_positions() for each in parsed)
-    midline = any(each.electrode in ("Fz", "Cz", "Pz", "Fp1", "Fp2") for each in parsed)
-    return known >= 0.75 * len(parsed) or (midline and known >= 0.4 * len(parsed))
+    known = [each for each in parsed if each.electrode in scalp_positions()]
+    has_landmark = any(each.electrode in SCALP_LANDMARKS for each in parsed)
+    share_needed = SCALP_SHARE_WITH_LANDMARK if has_landmark else SCALP_SHARE
+    return len(known) >= share_needed * len(parsed)
 
 
-def _redundant(parsed: dict[int, Derivation]) -> dict[int, str]:
+def _redundant(parsed: dict[int, Derivation]) -> Reasons:
     """Pairs that repeat an earlier one, and stray pairs among referential channels."""
     pairs = {row: each for row, each in parsed.items() if each.second}
     if 2 * len(pairs) <= len(parsed):
@@ -119,7 +154,8 @@ def _redundant(parsed: dict[int, Derivation]) -> dict[int, str]:
     first: dict[frozenset[str], int] = {}
     reasons = {}
     for row, each in pairs.items():
-        earlier = first.setdefault(frozenset(site(each.name).split("-")), row)
+        ends = frozenset(site(each.name).split("-"))
+        earlier = first.setdefault(ends, row)
         if earlier != row:
             reasons[row] = f"the same pair as {parsed[earlier].name}"
     return reasons
@@ -135,12 +171,21 @@ def _numbered(names: Sequence[str]) -> list[str]:
     return numbered
 
 
+def _check_rate(rate_hz: float) -> None:
+    slowest_hz, fastest_hz = RATES_HZ
+    if not slowest_hz <= rate_hz <= fastest_hz:
+        raise InputError(
+            f"There is no EEG at a usable rate: {rate_hz:g} Hz is outside {slowest_hz} to {fastest_hz} Hz. "
+            "Check that this is the EEG recording."
+        )
+
+
 def _check_count(count: int, excluded: dict[str, str]) -> None:
     if count < 2:
-        left_out = "; ".join(f"{label}: {reason}" for label, reason in list(excluded.items())[:4])
-        raise InputError(
-            f"A network needs 2 EEG channels, and there {'is 1' if count else 'are none'}"
-            f"{f' ({left_out})' if left_out else ''}. Name the channels to use with --channels."
-        )
+        found = "there is 1" if count == 1 else "there are none"
+        if excluded:
+            left_out = [f"{label}: {reason}" for label, reason in excluded.items()]
+            found += f" ({'; '.join(left_out[:REASONS_SHOWN])})"
+        raise InputError(f"A network needs 2 EEG channels, and {found}. Name the channels to use with --channels.")
     if count > MAX_CHANNELS:
         raise InputError(f"{count} EEG channels are more than the limit of {MAX_CHANNELS}. Pick some with --channels.")

@@ -6,27 +6,41 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from ictanet.stream.arrays import Signals
+from ictanet.stream.arrays import Floats, Signals
 
 HALF_WIDTH = 10
 """In samples of the slower rate. It is also the delay, the same for every channel."""
+KAISER_BETA = 5.0
+"""The window that scipy's `resample_poly` uses, so that the two agree."""
+LARGEST_DENOMINATOR = 4096
+"""The filter has this many phases at most, however odd the ratio of the rates."""
+
+
+def _filter_phases(up: int, down: int) -> Floats:
+    """(phases, taps) of the low-pass, oldest sample first. Each phase passes a constant unchanged."""
+    longer = max(up, down)
+    if longer > 1:
+        taps = signal.firwin(2 * HALF_WIDTH * longer + 1, 1 / longer, window=("kaiser", KAISER_BETA))
+    else:
+        taps = [1.0]
+    padded = np.pad(taps, (0, -len(taps) % up))
+    phases = padded.reshape(-1, up).T[:, ::-1]
+    return np.asarray(phases / phases.sum(axis=1, keepdims=True))
 
 
 class Resampler:
     def __init__(self, from_hz: float, to_hz: float) -> None:
-        ratio = Fraction(from_hz / to_hz).limit_denominator(4096)
-        self._down, self._up = ratio.numerator, ratio.denominator
-        longer = max(self._up, self._down)
-        taps = signal.firwin(2 * HALF_WIDTH * longer + 1, 1 / longer, window=("kaiser", 5.0)) if longer > 1 else [1.0]
-        padded = np.pad(taps, (0, -len(taps) % self._up))
-        phases = padded.reshape(-1, self._up).T[:, ::-1]
-        self._phases = phases / phases.sum(axis=1, keepdims=True)
+        ratio = Fraction(from_hz / to_hz).limit_denominator(LARGEST_DENOMINATOR)
+        self._down = ratio.numerator
+        self._up = ratio.denominator
+        self._phases = _filter_phases(self._up, self._down)
         self._history: Signals | None = None
-        self._taken = self._given = 0
+        self._taken = 0
+        self._given = 0
 
     def inputs_for(self, outputs: int) -> int:
         """How many samples in all must go in for this many to come out."""
-        return -(-outputs * self._down // self._up)
+        return -(-outputs * self._down // self._up)  # Rounded up, in whole numbers.
 
     def apply(self, x: Signals, limit: int) -> Signals:
         """The output samples that `x` completes, up to the `limit`-th since the start."""
@@ -34,8 +48,11 @@ class Resampler:
         if self._history is None:
             self._history = np.zeros((len(x), width))
         joined = np.hstack([self._history, x])
-        total = min((self._taken + x.shape[1]) * self._up // self._down, limit)
-        newest, phase = np.divmod(np.arange(self._given, total) * self._down, self._up)
+        taken = self._taken + x.shape[1]
+        given = min(taken * self._up // self._down, limit)
+        newest, phase = np.divmod(np.arange(self._given, given) * self._down, self._up)
         runs = sliding_window_view(joined, width, axis=1)[:, newest - self._taken + 1]
-        self._history, self._taken, self._given = joined[:, -width:], self._taken + x.shape[1], total
+        self._history = joined[:, -width:]
+        self._taken = taken
+        self._given = given
         return np.asarray(np.einsum("csw,sw->cs", runs, self._phases[phase]))

@@ -7,6 +7,7 @@ import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +17,14 @@ from ictanet.config.settings import SignalSettings
 from ictanet.config.text import read_text
 from ictanet.stream.arrays import Flags, Floats, Signals
 from ictanet.stream.preprocessing.head_model import head_model, region_operator, rest_operator
-from ictanet.stream.preprocessing.labels import contact, parse_label, scalp_positions, site
+from ictanet.stream.preprocessing.labels import Contact, contact, parse_label, scalp_positions, site
 from ictanet.stream.preprocessing.montage import Montage, find_channel
 
-_CHAINS = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
+_DOUBLE_BANANA = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
 UNMIXING_FORMAT = 1
+"""Written into each unmixing file, so that another layout is refused rather than misread."""
+KEPT_OPERATORS = 16
+"""Each set of good channels has its own operator, which is slow to make, and the same few sets recur."""
 
 
 @dataclass(frozen=True)
@@ -35,31 +39,49 @@ class Space:
 
 
 def choose_space(montage: Montage, settings: SignalSettings) -> Space:
-    names, reference = montage.names, settings.reference
     if settings.space not in ("sensor", "sloreta"):
-        return _unmixed(names, Path(settings.space))
-    if montage.bipolar and (settings.space == "sloreta" or reference == "rest"):
-        advice = "--space sensor" if settings.space == "sloreta" else "--reference none"
-        raise InputError(f"REST and sLORETA need referential channels, and these are bipolar. Use {advice}.")
-    positions = flat_positions(names) if montage.scalp else {}
-    if settings.space == "sloreta" or reference == "rest":
-        return _modelled(names, positions, settings)
-    if reference == "none" or (montage.bipolar and reference != "average") or (reference, len(names)) == ("auto", 2):
-        return Space("none", names, positions, lambda x, good: (x[good], good))
-    if reference == "bipolar":
+        return _unmixed(montage.names, Path(settings.space))
+    if settings.space == "sloreta" or settings.reference == "rest":
+        return _modelled(montage, settings)
+    if _stays_as_recorded(montage, settings.reference):
+        return Space("none", montage.names, _positions(montage, montage.names), _as_recorded)
+    if settings.reference == "bipolar":
         return _bipolar(montage)
-    return Space("average", names, positions, _average)
+    return Space("average", montage.names, _positions(montage, montage.names), _average)
+
+
+def _stays_as_recorded(montage: Montage, reference: str) -> bool:
+    if reference == "none":
+        return True
+    if montage.bipolar:
+        return reference != "average"
+    # Against their average, two channels are mirror images.
+    return reference == "auto" and len(montage.names) == 2
 
 
 def bipolar_pairs(names: Sequence[str], *, scalp: bool) -> list[tuple[int, int]]:
     """The double banana, left over right; or else neighbouring contacts of each electrode."""
-    if scalp:
-        rows = {site(name): row for row, name in enumerate(names)}
-        chains = [[rows.get(electrode.casefold()) for electrode in chain.split()] for chain in _CHAINS]
-        links = [(chain[k], chain[k + 1]) for chain in chains for k in range(len(chain) - 1)]
-        return [(a, b) for a, b in links if a is not None and b is not None]
-    contacts = {found: row for row, name in enumerate(names) if (found := contact(name))}
-    return [(row, contacts[shaft, k + 1]) for (shaft, k), row in contacts.items() if (shaft, k + 1) in contacts]
+    return _banana_pairs(names) if scalp else _neighbouring_contacts(names)
+
+
+def _banana_pairs(names: Sequence[str]) -> list[tuple[int, int]]:
+    rows = {site(name): row for row, name in enumerate(names)}
+    pairs = []
+    for chain in _DOUBLE_BANANA:
+        for front, back in pairwise(chain.casefold().split()):
+            if front in rows and back in rows:
+                pairs.append((rows[front], rows[back]))
+    return pairs
+
+
+def _neighbouring_contacts(names: Sequence[str]) -> list[tuple[int, int]]:
+    rows = {found: row for row, name in enumerate(names) if (found := contact(name))}
+    pairs = []
+    for each, row in rows.items():
+        neighbour = Contact(each.shaft, each.number + 1)
+        if neighbour in rows:
+            pairs.append((row, rows[neighbour]))
+    return pairs
 
 
 def flat_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
@@ -70,14 +92,27 @@ def flat_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
         ends = [scalp_positions().get(end) for end in (parsed.electrode, parsed.second) if end]
         if all(ends):
             x, y, z = np.array(ends).T
-            stretch = np.arccos(z.clip(-1, 1)) / (np.pi / 2) / np.hypot(x, y).clip(1e-9)
-            positions[name] = round(float(np.mean(x * stretch)), 4), round(float(np.mean(y * stretch)), 4)
+            radius = np.arccos(z.clip(-1, 1)) / (np.pi / 2)
+            stretch = radius / np.hypot(x, y).clip(1e-9)  # Cz lies on the axis.
+            right = float(np.mean(x * stretch))
+            forward = float(np.mean(y * stretch))
+            positions[name] = (round(right, 4), round(forward, 4))
     return positions
+
+
+def _positions(montage: Montage, nodes: Sequence[str]) -> dict[str, tuple[float, float]]:
+    return flat_positions(nodes) if montage.scalp else {}
+
+
+def _as_recorded(x: Signals, good: Flags) -> tuple[Signals, Flags]:
+    return x[good], good
 
 
 def _average(x: Signals, good: Flags) -> tuple[Signals, Flags]:
     kept = x[good]
-    return (kept - kept.mean(axis=0) if len(kept) else kept), good
+    if len(kept) == 0:
+        return kept, good
+    return kept - kept.mean(axis=0), good
 
 
 def _bipolar(montage: Montage) -> Space:
@@ -92,23 +127,32 @@ def _bipolar(montage: Montage) -> Space:
         return x[first[defined]] - x[second[defined]], defined
 
     unused = tuple(name for row, name in enumerate(montage.names) if row not in (*first, *second))
-    return Space("bipolar", nodes, flat_positions(nodes) if montage.scalp else {}, project, unused)
+    return Space("bipolar", nodes, _positions(montage, nodes), project, unused)
 
 
-def _modelled(names: tuple[str, ...], positions: dict[str, tuple[float, float]], settings: SignalSettings) -> Space:
-    model, sources = head_model(names, settings.forward), settings.space == "sloreta"
+def _modelled(montage: Montage, settings: SignalSettings) -> Space:
+    """sLORETA's regions, or the channels against REST: the two that need a head model."""
+    sloreta = settings.space == "sloreta"
+    if montage.bipolar:
+        advice = "--space sensor" if sloreta else "--reference none"
+        raise InputError(f"REST and sLORETA need referential channels, and these are bipolar. Use {advice}.")
+    model = head_model(montage.names, settings.forward)
 
-    @lru_cache(maxsize=16)
+    @lru_cache(maxsize=KEPT_OPERATORS)
     def operator(good: tuple[bool, ...]) -> Floats:
         rows = np.array(good)
-        return region_operator(model, good)[rows] if sources else rest_operator(model.lead_field[rows])
+        if sloreta:
+            return np.asarray(region_operator(model, good)[rows])
+        return rest_operator(model.lead_field[rows])
 
     def project(x: Signals, good: Flags) -> tuple[Signals, Flags]:
         if good.sum() < 2:
             return x[:0], np.zeros_like(good)
-        return operator(tuple(good)) @ _average(x, good)[0], good
+        averaged, _ = _average(x, good)
+        return operator(tuple(good)) @ averaged, good
 
-    return Space("sloreta" if sources else "rest", names, positions, project)
+    name = "sloreta" if sloreta else "rest"
+    return Space(name, montage.names, _positions(montage, montage.names), project)
 
 
 def unmixing_text(channels: Sequence[str], sources: Sequence[str], matrix: Floats) -> str:
@@ -117,21 +161,36 @@ def unmixing_text(channels: Sequence[str], sources: Sequence[str], matrix: Float
     return json.dumps(content, indent=1, ensure_ascii=False)
 
 
-def _unmixed(names: Sequence[str], path: Path) -> Space:
+@dataclass(frozen=True)
+class _Unmixing:
+    channels: list[str]
+    sources: tuple[str, ...]
+    matrix: Floats
+    """(sources, channels)"""
+
+
+def _read_unmixing(path: Path) -> _Unmixing:
     if not path.is_file():
         raise InputError(f"There is no space '{path}'. Use sensor, sloreta, or the unmixing.json of a study.")
     try:
         content = json.loads(read_text(path))
-        channels, sources = [str(name) for name in content["channels"]], tuple(map(str, content["sources"]))
+        channels = [str(name) for name in content["channels"]]
+        sources = tuple(str(name) for name in content["sources"])
         matrix = np.array(content["unmixing"], np.float64).reshape(len(sources), len(channels))
         if content["format"] != UNMIXING_FORMAT or len(sources) < 2 or not np.isfinite(matrix).all():
             raise ValueError
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is not an unmixing file. Make one with: ictanet study sources") from None
-    rows = [find_channel(name, names) for name in channels]
+    return _Unmixing(channels, sources, matrix)
+
+
+def _unmixed(names: Sequence[str], path: Path) -> Space:
+    unmixing = _read_unmixing(path)
+    rows = [find_channel(name, names) for name in unmixing.channels]
 
     def project(x: Signals, good: Flags) -> tuple[Signals, Flags]:
-        defined = np.full(len(sources), good[rows].all())  # Every source needs every channel.
-        return matrix[defined] @ x[rows], defined
+        defined = np.full(len(unmixing.sources), good[rows].all())  # Every source needs every channel.
+        return unmixing.matrix[defined] @ x[rows], defined
 
-    return Space("unmixed", sources, {}, project, tuple(name for row, name in enumerate(names) if row not in rows))
+    unused = tuple(name for row, name in enumerate(names) if row not in rows)
+    return Space("unmixed", unmixing.sources, {}, project, unused)
