@@ -2,12 +2,15 @@
 
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ictanet.cli.printing import print_table
 from ictanet.config.errors import InputError
+
+if TYPE_CHECKING:
+    from ictanet.stream.store.format import Stay
 
 
 def export(
@@ -24,28 +27,26 @@ def export(
     from ictanet.cli.services import default_store
     from ictanet.config.loading import parse_names
     from ictanet.config.text import suggestion
-    from ictanet.replay.export import FORMATS, choose_stay, open_store
-    from ictanet.stream.store.format import stays
+    from ictanet.replay.export import FORMATS
+    from ictanet.stream.store.reading import choose_stay, open_store, stays
 
-    if unknown := [name for name in parse_names(formats) if name not in FORMATS]:
+    wanted = parse_names(formats)
+    if unknown := [name for name in wanted if name not in FORMATS]:
         raise InputError(f"There is no format '{unknown[0]}'. {suggestion(unknown[0], FORMATS)}")
     with open_store(store or default_store(bed)) as database:
         if listing:
-            rows = [
-                (
-                    each.run,
-                    each.bed,
-                    each.source,
-                    f"{datetime.fromtimestamp(each.started, UTC):%Y-%m-%d %H:%M}",
-                    f"{each.t / 3600:.2f}",
-                )
-                for each in stays(database)
-            ]
+            rows = [_listed(each) for each in stays(database)]
             print_table(("run", "bed", "source", "began (UTC)", "hours"), rows)
             return
         if out is None:
             raise InputError("There is nowhere to write. Give a folder with --out.")
         chosen, reader = choose_stay(database, stay)
-        for name in parse_names(formats):
+        for name in wanted:
             written = "\n".join(map(str, FORMATS[name](chosen, reader, out)))
             print(written or "No EEG was kept: it is kept around events only.")
+
+
+def _listed(stay: "Stay") -> tuple[str, ...]:
+    began = datetime.fromtimestamp(stay.started, UTC)
+    hours = stay.t / 3600
+    return stay.run, stay.bed, stay.source, f"{began:%Y-%m-%d %H:%M}", f"{hours:.2f}"

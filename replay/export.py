@@ -1,81 +1,97 @@
 """A stored stay in other formats."""
 
-import heapq
-import sqlite3
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import NamedTuple
 
 import edfio
 import numpy as np
 
-from ictanet.config.errors import InputError
-from ictanet.replay.batch.results import EVENT_COLUMNS, METRIC_COLUMNS, alert_rows
+from ictanet.replay.batch.results import EVENT_COLUMNS, EventRow, MetricRow, alert_rows, write_metrics
 from ictanet.replay.files import whole_file, write_table
 from ictanet.stream.arrays import Floats
-from ictanet.stream.store.format import Stay, StayReader, connect, stays
+from ictanet.stream.mqtt.messages import EventMessage
+from ictanet.stream.store.format import Stay
+from ictanet.stream.store.reading import StayReader
 
 SZCORE_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
+ALERT_COLUMNS = ("id", "kind", "cause", "priority", "state", "acknowledged", "source", "onset", "end", "summary")
 LONGEST_EDF_BLOCKS = 7200
+"""Each EDF file is put together in memory."""
+EDF_LABEL_LETTERS = 16
+SEAMLESS_S = 1e-3
+"""Blocks this close follow on; the rest is rounding."""
 
 
-@contextmanager
-def open_store(path: Path) -> Iterator[sqlite3.Connection]:
-    """For reading; a monitor may be writing meanwhile."""
-    try:
-        with closing(connect(path, write=False)) as database:
-            database.execute("BEGIN")  # One consistent view.
-            yield database
-    except sqlite3.Error as error:
-        raise InputError(
-            f"Cannot read the store {path} ({error}). Check the file and its folder's permissions."
-        ) from None
+class _MarkRow(NamedTuple):
+    onset: float
+    end: float | None
+    kind: str
+    text: str | None
 
 
-def choose_stay(database: sqlite3.Connection, run: str | None) -> tuple[Stay, StayReader]:
-    """The latest one that had signal, unless one is named."""
-    found = [stay for stay in stays(database) if stay.run == run or (run is None and stay.t > 0)]
-    if not found:
-        raise InputError(f"The store has no stay {run or 'with signal'}. List its stays with: ictanet export --list")
-    return found[-1], StayReader(database, found[-1].run)
+class _SzcoreRow(NamedTuple):
+    onset: float
+    duration: float
+    kind: str
+    confidence: float | None
+    channels: str | None
+    began: str
+    recording_s: float
 
 
 def _csv(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
-    names = {name: about["metrics"] for _, info in reader.setups for name, about in info["estimators"].items()}
+    metrics_path = out / "metrics.csv"
+    metrics_of = {name: about["metrics"] for _, info in reader.setups for name, about in info["estimators"].items()}
+    write_metrics(metrics_path, [_metric_rows(reader, name, metrics) for name, metrics in metrics_of.items()])
 
-    def rows(name: str) -> Iterator[tuple[float, str, str, float]]:
-        for t, values, _ in reader.results(name):
-            yield from ((t, name, metric, float(value)) for metric, value in zip(names[name], values, strict=True))
+    marks_path = out / "marks.csv"
+    marks = [_MarkRow(event.onset, event.end, event.kind, event.text) for event in _marks(reader)]
+    gaps = [_MarkRow(start, end, "gap", None) for start, end in reader.gaps()]
+    write_table(marks_path, _MarkRow._fields, sorted([*marks, *gaps], key=lambda row: row.onset))
 
-    write_table(out / "metrics.csv", METRIC_COLUMNS, heapq.merge(*map(rows, names), key=lambda row: row[0]))
-    marks = [(e.onset, e.end, e.kind, e.text) for e in reader.events() if e.kind != "alert"]
-    gaps = [(start, end, "gap", None) for start, end in reader.gaps()]
-    write_table(out / "marks.csv", ("onset", "end", "kind", "text"), sorted([*marks, *gaps], key=lambda row: row[0]))
-    columns = ("id", "kind", "cause", "priority", "state", "acknowledged", "source", "onset", "end", "summary")
-    write_table(out / "alerts.csv", columns, ([getattr(alert, name) for name in columns] for alert in reader.alerts()))
-    return [out / name for name in ("metrics.csv", "marks.csv", "alerts.csv")]
+    alerts_path = out / "alerts.csv"
+    alerts = [[getattr(alert, column) for column in ALERT_COLUMNS] for alert in reader.alerts()]
+    write_table(alerts_path, ALERT_COLUMNS, alerts)
+    return [metrics_path, marks_path, alerts_path]
+
+
+def _metric_rows(reader: StayReader, estimator: str, metrics: list[str]) -> Iterator[MetricRow]:
+    for t, values, _ in reader.results(estimator):
+        for metric, value in zip(metrics, values, strict=True):
+            yield MetricRow(t, estimator, metric, float(value))
+
+
+def _marks(reader: StayReader) -> list[EventMessage]:
+    return [event for event in reader.events() if event.kind != "alert"]
 
 
 def _events(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
-    marks = [
-        (round(reader.start_s + e.onset, 3), round((e.end or e.onset) - e.onset, 3), e.kind, None, None, e.text)
-        for e in reader.events()
-        if e.kind != "alert"
-    ]
-    rows = sorted([*alert_rows(reader.alerts(), stay.t, reader.start_s), *marks], key=lambda row: float(str(row[0])))
-    write_table(out / "events.tsv", EVENT_COLUMNS, rows)
-    return [out / "events.tsv"]
+    rows = list(alert_rows(reader.alerts(), stay.t, reader.start_s))
+    for event in _marks(reader):
+        onset = round(reader.start_s + event.onset, 3)
+        end = event.end or event.onset
+        duration = round(end - event.onset, 3)
+        rows.append(EventRow(onset, duration, event.kind, priority=None, channels=None, summary=event.text))
+    path = out / "events.tsv"
+    write_table(path, EVENT_COLUMNS, sorted(rows, key=lambda row: row.onset))
+    return [path]
 
 
 def _szcore(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
     """SzCORE knows only seizures and background, so high alerts go out as `sz`."""
     began = datetime.fromtimestamp(stay.started, UTC).strftime("%Y-%m-%d %H:%M:%S")
-    length = round(reader.start_s + stay.t, 2)
-    high = alert_rows((alert for alert in reader.alerts() if alert.priority == "high"), stay.t, reader.start_s)
-    rows = [(row[0], row[1], "sz", None, row[4], began, length) for row in high]
-    write_table(out / "szcore.tsv", SZCORE_COLUMNS, rows or [(0, length, "bckg", None, None, began, length)])
-    return [out / "szcore.tsv"]
+    length_s = round(reader.start_s + stay.t, 2)
+    background = _SzcoreRow(0, length_s, "bckg", confidence=None, channels=None, began=began, recording_s=length_s)
+    high_alerts = [alert for alert in reader.alerts() if alert.priority == "high"]
+    seizures = [
+        background._replace(onset=row.onset, duration=row.duration, kind="sz", channels=row.channels)
+        for row in alert_rows(high_alerts, stay.t, reader.start_s)
+    ]
+    path = out / "szcore.tsv"
+    write_table(path, SZCORE_COLUMNS, seizures or [background])
+    return [path]
 
 
 def _stretches(reader: StayReader) -> Iterator[tuple[float, Floats]]:
@@ -84,7 +100,8 @@ def _stretches(reader: StayReader) -> Iterator[tuple[float, Floats]]:
     end = 0.0
     for t, samples in reader.eeg():
         info = reader.info_at(t)
-        follows = abs(t - samples.shape[1] / info["rate"] - end) < 1e-3 and info is reader.info_at(end)
+        start = t - samples.shape[1] / info["rate"]
+        follows = abs(start - end) < SEAMLESS_S and info is reader.info_at(end)
         if blocks and (not follows or len(blocks) >= LONGEST_EDF_BLOCKS):
             yield end, np.hstack(blocks)
             blocks = []
@@ -95,35 +112,45 @@ def _stretches(reader: StayReader) -> Iterator[tuple[float, Floats]]:
 
 
 def _edf(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
-    written, events = [], reader.events()
+    """A file for each stretch, cut to whole records of one second."""
+    written = []
+    events = reader.events()
     for end, samples in _stretches(reader):
         info = reader.info_at(end)
-        start, per_record = end - samples.shape[1] / info["rate"], round(info["rate"])
-        if not (seconds := samples.shape[1] // per_record):
+        start = end - samples.shape[1] / info["rate"]
+        per_record = round(info["rate"])
+        seconds = samples.shape[1] // per_record
+        if not seconds:
             continue
         signals = [
-            edfio.EdfSignal(
-                row, per_record, label=label.encode("ascii", "replace").decode()[:16], physical_dimension="uV"
-            )
+            edfio.EdfSignal(row, per_record, label=_edf_label(label), physical_dimension="uV")
             for row, label in zip(samples[:, : seconds * per_record], info["recorded"], strict=True)
         ]
         annotations = [
-            edfio.EdfAnnotation(
-                max(e.onset - start, 0),
-                min(e.end or end, end) - max(e.onset, start),
-                " ".join(_printable(e.text).split()),
-            )
-            for e in events
-            if e.onset < start + seconds and (e.end is None or e.end >= start)
+            _annotation(event, start, end)
+            for event in events
+            if event.onset < start + seconds and (event.end is None or event.end >= start)
         ]
         began = datetime.fromtimestamp(round(stay.started + start), UTC)
-        edf = edfio.Edf(
-            signals, recording=edfio.Recording(startdate=began.date()), starttime=began.time(), annotations=annotations
-        )
-        written.append(out / f"eeg-{start:09.1f}.edf")
-        with whole_file(written[-1]) as partial:
+        recording = edfio.Recording(startdate=began.date())
+        edf = edfio.Edf(signals, recording=recording, starttime=began.time(), annotations=annotations)
+        path = out / f"eeg-{start:09.1f}.edf"
+        with whole_file(path) as partial:
             edf.write(partial)
+        written.append(path)
     return written
+
+
+def _edf_label(label: str) -> str:
+    return label.encode("ascii", "replace").decode()[:EDF_LABEL_LETTERS]
+
+
+def _annotation(event: EventMessage, start: float, end: float) -> edfio.EdfAnnotation:
+    """The part of the event that lies between `start` and `end`, timed from `start`."""
+    onset = max(event.onset - start, 0)
+    duration = min(event.end or end, end) - max(event.onset, start)
+    text = " ".join(_printable(event.text).split())
+    return edfio.EdfAnnotation(onset, duration, text)
 
 
 def _printable(text: str) -> str:

@@ -10,6 +10,8 @@ from pathlib import Path
 
 from ictanet.config.errors import InputError
 
+FORMULA_STARTS = ("=", "+", "-", "@")
+
 
 @contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
@@ -34,17 +36,20 @@ def cell(value: object, missing: str = "") -> object:
         return missing
     if isinstance(value, str):
         value = " ".join(value.split())
-        return f"'{value}" if value.startswith(("=", "+", "-", "@")) else value
+        return f"'{value}" if value.startswith(FORMULA_STARTS) else value
     return value
 
 
 def write_table(path: Path, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """CSV, or with the suffix .tsv the BIDS form, where an undefined value is n/a."""
-    delimiter, missing = ("\t", "n/a") if path.suffix == ".tsv" else (",", "")
+    is_bids = path.suffix == ".tsv"
+    delimiter = "\t" if is_bids else ","
+    missing = "n/a" if is_bids else ""
     with whole_file(path) as partial, partial.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, delimiter=delimiter, lineterminator="\n")
         writer.writerow(map(cell, columns))
-        writer.writerows([cell(value, missing) for value in row] for row in rows)
+        for row in rows:
+            writer.writerow([cell(value, missing) for value in row])
 
 
 def check_writable(folder: Path) -> None:

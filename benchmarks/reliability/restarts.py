@@ -6,7 +6,7 @@ import time
 from collections import defaultdict
 
 from benchmarks.common import Bench
-from ictanet.replay.export import open_store
+from ictanet.stream.store.reading import open_store
 from tests.services import Outlet, until
 from tests.signals import SIX, noise
 

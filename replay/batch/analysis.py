@@ -1,38 +1,30 @@
 """A whole recording through the pipeline, with the results collected."""
 
-import tempfile
-from array import array
-from collections import Counter, defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import IO, Any
-
-import numpy as np
+from typing import Any
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
+from ictanet.replay.batch.bad_signal import BadSignalLog, BadSpan
 from ictanet.replay.batch.runner import run_pipeline
+from ictanet.replay.batch.series import EstimatorSeries
 from ictanet.replay.playback.playlist import Playlist
-from ictanet.replay.readers import PathOrRaw, open_recording
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
-from ictanet.stream.changes.statistics import RunningMean
-from ictanet.stream.estimators.table import METHODS
 from ictanet.stream.inputs.items import Mark, Notice
-from ictanet.stream.jobs import Result, metric_names
+from ictanet.stream.jobs import Result
 from ictanet.stream.mqtt.payloads import describe
-from ictanet.stream.pipeline import Break, Pipeline, Setup
-from ictanet.stream.preprocessing.blocks import BLOCK_S, Block
-from ictanet.stream.preprocessing.quality import GOOD
-from ictanet.stream.settings import load_settings
-from ictanet.stream.trend import merge_rows, trend_row
+from ictanet.stream.pipeline import Break, Output, Pipeline, Setup
+from ictanet.stream.preprocessing.blocks import Block
 
 Progress = Callable[[float], None]
 """Is told the share that is done."""
 KEPT_COMPARISONS = 50
-TREND_ROWS = 2000
+"""A recording may have thousands of marks, and each comparison holds whole networks. Alerts are always kept."""
+ROUNDING_S = 1e-9
+"""A signal exactly one window long must not be refused for a rounding error."""
 
 
 @dataclass
@@ -58,51 +50,21 @@ class Analysis:
     events: list[Event] = field(default_factory=list)
     """The alerts, and the first marks, with their comparisons."""
     gaps: list[tuple[float, float]] = field(default_factory=list)
-    bad_signal: list[tuple[str, str, float, float]] = field(default_factory=list)
-    """Channel, state, start, end."""
+    bad_signal: list[BadSpan] = field(default_factory=list)
     reasons: dict[str, dict[str, int]] = field(default_factory=dict)
     """Estimator → why values were undefined or guarded → in how many windows."""
     notices: list[str] = field(default_factory=list)
 
 
-def analyze(
-    recording: PathOrRaw | Sequence[PathOrRaw],
-    *,
-    preset: str = "scalp",
-    config: Path | str | None = None,
-    estimators: Sequence[str] | None = None,
-    channels: Sequence[str] | None = None,
-    reference: str | None = None,
-    settings: Mapping[str, Any] | None = None,
-    start: float = 0.0,
-    stop: float | None = None,
-    networks: bool = False,
-    out: Path | str | None = None,
-) -> Analysis:
-    """Run a path or an mne Raw, or a list of those from one stay, through the monitor's pipeline.
-
-    `settings` has dotted keys, as `--set` does. With `out`, the command's files are written into that folder.
-    Raises InputError on bad input.
-    """
-    from ictanet.replay.batch.results import write_analysis
-
-    flags = {"estimators": estimators, "channels.use": channels, "signal.reference": reference}
-    chosen = load_settings(preset, config, {**(settings or {}), **{key: v for key, v in flags.items() if v}})
-    sources = recording if isinstance(recording, list | tuple) else [recording]
-    analysis = run_analysis(
-        Playlist([open_recording(each) for each in sources], start, stop), chosen, networks=networks
-    )
-    if out is not None:
-        write_analysis(analysis, Path(out))
-    return analysis
-
-
 def check_length(playlist: Playlist, setup: Setup) -> None:
+    """Refuse a signal from which no estimator would get a window."""
     runner = min(setup.runners, key=lambda runner: runner.window_s)
-    if (longest := playlist.longest_stretch_s) < runner.window_s - 1e-9:
+    longest_s = playlist.longest_stretch_s
+    if longest_s < runner.window_s - ROUNDING_S:
+        setting = "windows.long_s" if runner.long else "windows.short_s"
         raise InputError(
-            f"The signal is too short: {longest:g} s in a row, where {runner.estimator} needs {runner.window_s:g} s. "
-            f"Give more, or shorten windows.{'long' if runner.long else 'short'}_s."
+            f"The signal is too short: {longest_s:g} s in a row, where {runner.estimator} needs {runner.window_s:g} s. "
+            f"Give more, or shorten {setting}."
         )
 
 
@@ -111,21 +73,51 @@ def run_analysis(
 ) -> Analysis:
     setup = Setup.plan(playlist.layout, settings)
     check_length(playlist, setup)
-    info = describe(setup)
-    analysis = Analysis(
-        info["channels"], info["excluded"], playlist.duration_s, info, playlist.start_s, marks=playlist.marks
-    )
-    series = {runner.estimator: _Series(playlist.duration_s, networks=networks) for runner in setup.runners}
-    alerts: dict[str, Alert] = {}
-    faults = _Faults(analysis.bad_signal)
-    for output in run_pipeline(pipeline := Pipeline(settings), playlist):
+    collector = _Collector(playlist, setup, networks=networks)
+    pipeline = Pipeline(settings)
+    for output in run_pipeline(pipeline, playlist):
+        collector.add(output)
+        if isinstance(output, Block):
+            progress(output.t / playlist.duration_s)
+    analysis = collector.finish()
+    if not settings.alerts.enabled:
+        analysis.notices.append("Network-change alerts are switched off.")
+    elif left_s := pipeline.finder.detector.ready_in_s:
+        analysis.notices.append(f"No alert was possible: the baseline needed {left_s:g} s more of good signal.")
+    return analysis
+
+
+class _Collector:
+    """Sorts the pipeline's outputs into an `Analysis`."""
+
+    def __init__(self, playlist: Playlist, setup: Setup, *, networks: bool) -> None:
+        info = describe(setup)
+        self._analysis = Analysis(
+            channels=info["channels"],
+            excluded=info["excluded"],
+            duration=playlist.duration_s,
+            info=info,
+            start=playlist.start_s,
+            marks=playlist.marks,
+        )
+        self._nodes = setup.space.nodes
+        self._alerts: dict[str, Alert] = {}
+        self._bad_signal = BadSignalLog(setup.montage.names)
+        self._series = {
+            runner.estimator: EstimatorSeries(
+                runner.estimator, runner.window_s, len(info["channels"]), playlist.duration_s, networks=networks
+            )
+            for runner in setup.runners
+        }
+
+    def add(self, output: Output) -> None:
+        analysis = self._analysis
         match output:
             case Result():
-                series[output.estimator].add(output)
+                self._series[output.estimator].add(output)
             case Block():
-                faults.add(setup.montage.names, output)
-                progress(output.t / playlist.duration_s)
-            case Setup() if output.space.nodes != setup.space.nodes:
+                self._bad_signal.add(output)
+            case Setup() if output.space.nodes != self._nodes:
                 raise InputError(
                     "The files have different channels. Analyse them apart, or name the shared ones with --channels."
                 )
@@ -134,89 +126,21 @@ def run_analysis(
             case Notice():
                 analysis.notices.append(output.text)
             case Alert():
-                alerts[output.id] = output
-            case Event() if output.complete and (output.kind == "alert" or len(analysis.events) < KEPT_COMPARISONS):
-                analysis.events.append(output)
-    analysis.alerts = list(alerts.values())
-    for runner in setup.runners:
-        series[runner.estimator].put_into(analysis, runner.estimator, runner.window_s)
-    if not settings.alerts.enabled:
-        analysis.notices.append("Network-change alerts are switched off.")
-    elif left_s := pipeline.finder.detector.ready_in_s:
-        analysis.notices.append(f"No alert was possible: the baseline needed {left_s:g} s more of good signal.")
-    return analysis
+                self._alerts[output.id] = output
+            case Event() if output.complete:
+                if output.kind == "alert" or len(analysis.events) < KEPT_COMPARISONS:
+                    analysis.events.append(output)
 
-
-class _Series:
-    """One estimator's results. Networks wait on disk, since a day's would fill the memory."""
-
-    def __init__(self, duration_s: float, *, networks: bool) -> None:
-        self._bucket_s = duration_s / TREND_ROWS
-        self._trend: list[Floats] = []
-        self._unmerged: list[Floats] = []
-        self._values, self._mean, self._failures = array("d"), RunningMean(), 0
-        self._reasons: Counter[str] = Counter()
-        self._files: list[IO[bytes]] = [tempfile.TemporaryFile() for _ in range(2 * networks)]  # noqa: SIM115
-
-    def add(self, result: Result) -> None:
-        self._values.extend([result.t, *result.values])
-        self._mean.add(result.network.weights)
-        self._unmerged.append(
-            trend_row(result.t, result.values, result.nodes, directed=METHODS[result.estimator].directed)
-        )
-        if result.t - self._unmerged[0][0] >= self._bucket_s:
-            self._merge(len(result.metrics))
-        self._failures += result.failed
-        if result.network.reason:
-            self._reasons[result.network.reason] += 1
-        for file, matrix in zip(self._files, (result.network.weights, result.network.links), strict=False):
-            file.write(matrix.tobytes())
-
-    def _merge(self, metrics: int) -> None:
-        self._trend += list(
-            merge_rows(merge_rows(np.array(self._unmerged), metrics, 10.0, mean_flow=True), metrics, 1e12)
-        )
-        self._unmerged = []
-
-    def put_into(self, analysis: Analysis, name: str, window_s: float) -> None:
-        columns, nodes = ("t", *metric_names(name)), len(analysis.channels)
-        table = np.array(self._values).reshape(-1, len(columns))
-        analysis.metrics[name] = dict(zip(columns, table.T, strict=True))
-        self._merge(len(columns) - 1)
-        analysis.trends[name] = np.array(self._trend)
-        analysis.mean_networks[name] = np.broadcast_to(self._mean.mean, (nodes, nodes))
-        if self._reasons:
-            analysis.reasons[name] = dict(self._reasons.most_common(20))
-        if self._failures:
-            analysis.notices.append(f"{name} failed in {self._failures} windows; their values are undefined.")
-        if not len(table):
-            analysis.notices.append(f"{name} has no result: it needs {window_s:g} s of signal in a row.")
-        elif np.isnan(table[:, 1:]).all():
-            analysis.notices.append(f"{name} has no defined value: {self._reasons.most_common(1)[0][0]}.")
-        for file, key, dtype in zip(self._files, (name, f"{name}_links"), (np.float64, np.bool_), strict=False):
-            with file:
-                file.flush()
-                shape = len(table), nodes, nodes
-                analysis.networks[key] = (
-                    np.memmap(file, dtype, "r", shape=shape) if len(table) else np.empty(shape, dtype)
-                )
-            analysis.networks[f"{name}_t"] = table[:, 0]
-
-
-class _Faults:
-    """Joins consecutive bad blocks into spans."""
-
-    def __init__(self, spans: list[tuple[str, str, float, float]]) -> None:
-        self._spans = spans
-        self._latest: dict[tuple[str, str], int] = defaultdict(lambda: -1)
-
-    def add(self, names: Sequence[str], block: Block) -> None:
-        for fault in zip(names, block.states, strict=True):
-            if fault[1] == GOOD:
-                continue
-            index = self._latest[fault]
-            if index >= 0 and self._spans[index][3] >= block.t - BLOCK_S - 0.01:
-                self._spans[index] = (*fault, self._spans[index][2], block.t)
-            else:
-                self._latest[fault] = len(self._spans)
-                self._spans.append((*fault, max(block.t - BLOCK_S, 0.0), block.t))
+    def finish(self) -> Analysis:
+        analysis = self._analysis
+        analysis.alerts = list(self._alerts.values())
+        analysis.bad_signal = self._bad_signal.spans
+        for estimator, series in self._series.items():
+            analysis.metrics[estimator] = series.metrics()
+            analysis.trends[estimator] = series.finish_trend()
+            analysis.mean_networks[estimator] = series.mean_network()
+            analysis.networks.update(series.finish_networks())
+            analysis.notices.extend(series.notices())
+            if reasons := series.reasons():
+                analysis.reasons[estimator] = reasons
+        return analysis

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
@@ -18,17 +18,23 @@ from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import find_recordings
 
-SUMMARY_COLUMNS = (
-    "file",
-    "folder",
-    "status",
-    "duration",
-    "channels",
-    "gaps",
-    "medium_alerts",
-    "high_alerts",
-    "message",
-)
+DIGEST_LETTERS = 16
+FOLDER_DIGEST_LETTERS = 6
+"""Enough to tell apart the files of an archive that share a name."""
+
+
+class SummaryRow(NamedTuple):
+    """A row of summary.csv, whose columns have these names."""
+
+    file: str
+    folder: str | None
+    status: str
+    duration: float | None = None
+    channels: int | None = None
+    gaps: int | None = None
+    medium_alerts: int | None = None
+    high_alerts: int | None = None
+    message: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,25 +55,28 @@ class Task:
 
     def fingerprint(self) -> str:
         """Changes with the files, the settings and the version."""
-        signal, own = self.options.settings.signal, self.options
-        inputs = [*self.files, *(Path(name) for name in (signal.space, signal.forward) if name)]
-        inputs += [sidecar for file in self.files for sidecar in sorted(file.parent.glob("*_channels.tsv"))]
-        sizes = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.exists()]
-        return _digest(sizes, own.settings.model_dump_json(), own.start_s, own.stop_s, own.stream, version("ictanet"))
+        options = self.options
+        signal = options.settings.signal
+        inputs = list(self.files)
+        inputs += [Path(name) for name in (signal.space, signal.forward) if name]
+        for file in self.files:
+            inputs += sorted(file.parent.glob("*_channels.tsv"))
+        stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.exists()]
+        settings = options.settings.model_dump_json()
+        return _digest(stamps, settings, options.start_s, options.stop_s, options.stream, version("ictanet"))
 
     def is_done(self) -> bool:
-        wanted = [
-            "metrics.csv",
-            "events.tsv",
-            *["networks.npz"] * self.options.networks,
-            *["report.html"] * bool(self.options.report),
-        ]
+        wanted = ["metrics.csv", "events.tsv"]
+        if self.options.networks:
+            wanted.append("networks.npz")
+        if self.options.report:
+            wanted.append("report.html")
         present = all((self.folder / name).exists() for name in wanted)
         return present and read_run(self.folder).get("fingerprint") == self.fingerprint()
 
 
 def _digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:DIGEST_LETTERS]
 
 
 def read_run(folder: Path) -> dict[str, Any]:
@@ -81,23 +90,32 @@ def read_run(folder: Path) -> dict[str, Any]:
 
 def plan_tasks(paths: Sequence[Path], out: Path, options: Options, *, join: bool) -> list[Task]:
     """A folder is named after its file. Where that name is not the file's alone, a digest of its path is added."""
-    files: list[Path] = []
-    for path in paths:
-        found = find_recordings(path) if path.is_dir() and path.suffix != ".mff" else [path]
-        if not found:
-            raise InputError(f"There is no recording in {path}. Check the folder, or name the files.")
-        files += [file.absolute() for file in found]  # Not resolved: in a git-annex tree that loses the name.
-    files = list(dict.fromkeys(files))
+    files = _recordings_in(paths)
     groups = [tuple(files)] if join else [(file,) for file in files]
     stems = Counter(group[0].stem.casefold() for group in groups)
     tasks = []
     for group in groups:
-        folder, origin = out.absolute() / (group[0].stem.lstrip(".") or "recording"), _origin(group)
+        stem = group[0].stem
+        folder = out.absolute() / (stem.lstrip(".") or "recording")
+        origin = _origin(group)
         owner = read_run(folder).get("origin")
-        if owner != origin and (owner or stems[group[0].stem.casefold()] > 1):
-            folder = folder.with_name(f"{folder.name}-{origin[:6]}")
+        contested = bool(owner) or stems[stem.casefold()] > 1
+        if contested and owner != origin:
+            folder = folder.with_name(f"{folder.name}-{origin[:FOLDER_DIGEST_LETTERS]}")
         tasks.append(Task(group, folder, options))
     return tasks
+
+
+def _recordings_in(paths: Sequence[Path]) -> list[Path]:
+    """Each once, in the order given."""
+    files: list[Path] = []
+    for path in paths:
+        holds_recordings = path.is_dir() and path.suffix != ".mff"  # An .mff folder is itself one recording.
+        found = find_recordings(path) if holds_recordings else [path]
+        if not found:
+            raise InputError(f"There is no recording in {path}. Check the folder, or name the files.")
+        files += [file.absolute() for file in found]  # Not resolved: in a git-annex tree that loses the name.
+    return list(dict.fromkeys(files))
 
 
 def _origin(files: Sequence[Path]) -> str:
@@ -106,16 +124,8 @@ def _origin(files: Sequence[Path]) -> str:
 
 def run_task(task: Task, progress: Progress = lambda _share: None) -> str | None:
     """Returns why it failed, if it did."""
-    own = task.options
     try:
-        about = {"file": task.files[0].name, "origin": _origin(task.files), "fingerprint": task.fingerprint()}
-        playlist = Playlist([open_recording(file, own.stream) for file in task.files], own.start_s, own.stop_s)
-        analysis = run_analysis(playlist, own.settings, networks=own.networks, progress=progress)
-        if own.report:
-            own.report(analysis, task.files[0].name, task.folder / "report.html")
-        elif task.folder.is_dir():
-            (task.folder / "report.html").unlink(missing_ok=True)
-        write_analysis(analysis, task.folder, about)
+        _analyze_and_write(task, progress)
     except InputError as error:
         return str(error)
     except Exception as error:  # Whatever one file does, the rest of an archive goes on.
@@ -123,16 +133,42 @@ def run_task(task: Task, progress: Progress = lambda _share: None) -> str | None
     return None
 
 
+def _analyze_and_write(task: Task, progress: Progress) -> None:
+    options = task.options
+    name = task.files[0].name
+    about = {"file": name, "origin": _origin(task.files), "fingerprint": task.fingerprint()}
+    recordings = [open_recording(file, options.stream) for file in task.files]
+    playlist = Playlist(recordings, options.start_s, options.stop_s)
+    analysis = run_analysis(playlist, options.settings, networks=options.networks, progress=progress)
+    report_path = task.folder / "report.html"
+    if options.report:
+        options.report(analysis, name, report_path)
+    elif task.folder.is_dir():
+        report_path.unlink(missing_ok=True)
+    write_analysis(analysis, task.folder, about)
+
+
 def write_summary(out: Path, tasks: Sequence[Task], failures: dict[Path, str]) -> None:
     """`failures` is by folder."""
+    rows = (_summary_row(task, failures.get(task.folder)) for task in tasks)
+    write_table(out / "summary.csv", SummaryRow._fields, rows)
 
-    def row(task: Task) -> Sequence[object]:
-        if task.folder in failures:
-            return str(task.files[0]), None, "failed", *[None] * 5, failures[task.folder]
-        run = read_run(task.folder)
-        if not run:
-            return str(task.files[0]), None, "missing", *[None] * 5, "Its results are not here."
-        counts = len(run["channels"]), len(run["gaps"]), run["alerts"]["medium"], run["alerts"]["high"]
-        return str(task.files[0]), task.folder.name, "done", run["duration"], *counts, " ".join(run["notices"])
 
-    write_table(out / "summary.csv", SUMMARY_COLUMNS, map(row, tasks))
+def _summary_row(task: Task, failure: str | None) -> SummaryRow:
+    file = str(task.files[0])
+    if failure is not None:
+        return SummaryRow(file, folder=None, status="failed", message=failure)
+    run = read_run(task.folder)
+    if not run:
+        return SummaryRow(file, folder=None, status="missing", message="Its results are not here.")
+    return SummaryRow(
+        file,
+        folder=task.folder.name,
+        status="done",
+        duration=run["duration"],
+        channels=len(run["channels"]),
+        gaps=len(run["gaps"]),
+        medium_alerts=run["alerts"]["medium"],
+        high_alerts=run["alerts"]["high"],
+        message=" ".join(run["notices"]),
+    )

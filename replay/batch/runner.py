@@ -12,6 +12,7 @@ from ictanet.stream.jobs import Job, Result
 from ictanet.stream.pipeline import Output, Pipeline, Setup
 
 JOBS_AHEAD = 16
+"""Enough to keep every estimator's thread busy, and few enough that their windows take little memory."""
 
 
 def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
@@ -26,7 +27,8 @@ def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
                 for runner in output.runners:
                     runner.warm_up()
             if isinstance(output, Job):
-                running.append((output, lanes[output.runner.estimator].submit(output.run)))
+                lane = lanes[output.runner.estimator]
+                running.append((output, lane.submit(output.run)))
             else:
                 yield output
 
@@ -38,9 +40,9 @@ def run_pipeline(pipeline: Pipeline, items: Iterable[Item]) -> Iterator[Output]:
     with threadpool_limits(1), stack:
         for item in items:
             if isinstance(item, Layout):
-                yield from collect(0)
+                yield from collect(leave=0)
             yield from handle(pipeline.push(item))
-            yield from collect(JOBS_AHEAD)
+            yield from collect(leave=JOBS_AHEAD)
         yield from handle(pipeline.flush())
-        yield from collect(0)
+        yield from collect(leave=0)
         yield from pipeline.close()

@@ -16,6 +16,8 @@ from ictanet.replay.batch.archive import Task, run_task
 Finished = Iterator[tuple[Task, str | None]]
 """Each task as it ends, with why it failed."""
 CRASHED = "Its worker died, perhaps for lack of memory. Try this file alone."
+SCHEDULER_TIMEOUT_S = 10
+"""A scheduler that runs answers well within this."""
 
 
 def _prepare_worker() -> None:
@@ -34,20 +36,25 @@ def on_cores(tasks: Sequence[Task], workers: int) -> Finished:
     """A pool for each worker, so that a file that kills its process takes no other with it."""
 
     def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _prepare_worker)
+        return ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn"), initializer=_prepare_worker)
 
-    waiting, idle = deque(tasks), [new_pool() for _ in range(min(workers, len(tasks)))]
+    waiting = deque(tasks)
+    idle = [new_pool() for _ in range(min(workers, len(tasks)))]
     running: dict[Future[str | None], tuple[Task, ProcessPoolExecutor]] = {}
     try:
         while waiting or running:
             while waiting and idle:
-                task, pool = waiting.popleft(), idle.pop()
+                task = waiting.popleft()
+                pool = idle.pop()
                 running[pool.submit(run_task, task)] = task, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task, pool = running.pop(future)
-                crashed = isinstance(future.exception(), BrokenProcessPool)
-                idle.append(new_pool() if crashed else pool)
-                yield task, CRASHED if crashed else future.result()
+                if isinstance(future.exception(), BrokenProcessPool):
+                    idle.append(new_pool())
+                    yield task, CRASHED
+                else:
+                    idle.append(pool)
+                    yield task, future.result()
     finally:
         for pool in idle:
             pool.shutdown()
@@ -63,7 +70,7 @@ def on_dask(tasks: Sequence[Task], scheduler: str) -> Finished:
         raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
-        client = Client(scheduler, timeout=10)
+        client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
     except (OSError, ValueError):
         raise InputError(f"No Dask scheduler answers at {scheduler}. Start one, or check the address.") from None
     with client:
@@ -71,10 +78,11 @@ def on_dask(tasks: Sequence[Task], scheduler: str) -> Finished:
             logging.getLogger(__name__).warning("The scheduler has no workers yet; waiting for one.")
         futures = {client.submit(run_task, task, pure=False): task for task in tasks}
         for future in as_completed(futures):
+            task = futures[future]
             try:
                 failure = future.result()
             except Exception as error:  # Dask gave up on it after several workers died, or the cluster went away.
                 failure = f"Dask could not finish it ({type(error).__name__}). Check the workers, and run again."
-            if failure is None and not futures[future].is_done():
+            if failure is None and not task.is_done():
                 failure = "A worker wrote its results where this computer cannot see them. Use a shared folder."
-            yield futures[future], failure
+            yield task, failure

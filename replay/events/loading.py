@@ -4,19 +4,20 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from ictanet.replay.export import choose_stay, open_store
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import SUFFIXES
 from ictanet.replay.readers.tables import read_events
 from ictanet.stream.inputs.items import Mark
+from ictanet.stream.store.reading import choose_stay, open_store
 
 SEIZURE = re.compile(r"(?i)^sz|seiz|^ictal")
+_SQLITE_SIGNATURE = b"SQLite format 3"
 
 
 def is_store(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            return file.read(15) == b"SQLite format 3"
+            return file.read(len(_SQLITE_SIGNATURE)) == _SQLITE_SIGNATURE
     except OSError:
         return False
 
@@ -24,11 +25,21 @@ def is_store(path: Path) -> bool:
 def load_marks(path: Path) -> list[Mark]:
     """From a store: its latest stay's marks and annotations, but not its alerts."""
     if is_store(path):
-        with open_store(path) as database:
-            reader = choose_stay(database, None)[1]
-            events = [event for event in reader.events() if event.kind != "alert"]
-        return [Mark(reader.start_s + e.onset, e.text, (e.end or e.onset) - e.onset) for e in events]
-    return list(open_recording(path).marks) if path.suffix.casefold() in SUFFIXES else read_events(path)
+        return _stored_marks(path)
+    if path.suffix.casefold() in SUFFIXES:
+        return list(open_recording(path).marks)
+    return read_events(path)
+
+
+def _stored_marks(path: Path) -> list[Mark]:
+    marks = []
+    with open_store(path) as database:
+        _, reader = choose_stay(database, None)
+        for event in reader.events():
+            if event.kind != "alert":
+                end = event.end or event.onset
+                marks.append(Mark(reader.start_s + event.onset, event.text, end - event.onset))
+    return marks
 
 
 def labelled(marks: Sequence[Mark], label: str | None) -> list[Mark]:
@@ -36,4 +47,5 @@ def labelled(marks: Sequence[Mark], label: str | None) -> list[Mark]:
     if label is not None:
         exact = [mark for mark in marks if mark.text.casefold() == label.casefold()]
         return exact or [mark for mark in marks if label.casefold() in mark.text.casefold()]
-    return [mark for mark in marks if SEIZURE.search(mark.text)] or [mark for mark in marks if mark.duration_s > 0]
+    seizures = [mark for mark in marks if SEIZURE.search(mark.text)]
+    return seizures or [mark for mark in marks if mark.duration_s > 0]

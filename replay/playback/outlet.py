@@ -13,9 +13,15 @@ from ictanet.stream.inputs.liblsl import lsl
 from ictanet.stream.inputs.lsl import REPLAY_SOURCE_ID
 
 log = logging.getLogger(__name__)
+LISTENER_POLL_S = 0.2
+"""Short, so that Ctrl+C is heard while nobody listens."""
+LINGER_S = 2
+"""LSL cannot say when its listeners have it all, so the outlet stays this long after the last sample."""
+UNPACED_LINGER_S = 5
+"""At full speed the listeners are further behind."""
 
 
-def _outlet(name: str, layout: Layout) -> Any:
+def _eeg_outlet(name: str, layout: Layout) -> Any:
     # In double precision, so that a monitor gets the very numbers that `analyze` reads.
     info = lsl().StreamInfo(name, "EEG", len(layout.channels), layout.rate_hz, "double64", REPLAY_SOURCE_ID + name)
     channels = info.desc().append_child("channels")
@@ -26,32 +32,39 @@ def _outlet(name: str, layout: Layout) -> Any:
     return lsl().StreamOutlet(info)
 
 
+def _marker_outlet(name: str) -> Any:
+    info = lsl().StreamInfo(name, "Markers", 1, lsl().IRREGULAR_RATE, "string", REPLAY_SOURCE_ID + name)
+    return lsl().StreamOutlet(info)
+
+
 async def play(source: PacedSource, name: str) -> None:
     """Waits for the first listener, so that it gets the recording from its first sample. Stamps are in signal time."""
-    layout, outlet = source.layout, _outlet(name, source.layout)
-    markers = lsl().StreamOutlet(
-        lsl().StreamInfo(f"{name}-markers", "Markers", 1, 0, "string", f"{REPLAY_SOURCE_ID}{name}-markers")
-    )
+    layout = source.layout
+    outlet = _eeg_outlet(name, layout)
+    markers = _marker_outlet(f"{name}-markers")
     log.info("Offering the LSL stream '%s'. It starts when something listens: ictanet monitor %s", name, name)
-    while not await asyncio.to_thread(outlet.wait_for_consumers, 0.2):
+    while not await asyncio.to_thread(outlet.wait_for_consumers, LISTENER_POLL_S):
         continue
-    origin, t = lsl().local_clock(), 0.0
+    origin = lsl().local_clock()
+    t = 0.0
     marks: list[Mark] = []
     async for item in source.items():
         match item:
             case Layout() if item != layout:
-                layout, outlet = item, None
-                outlet = _outlet(name, layout)
+                layout = item
+                del outlet  # The old stream must be gone before one of the same name appears.
+                outlet = _eeg_outlet(name, layout)
             case Chunk():
                 times = t + np.arange(item.samples.shape[1]) / layout.rate_hz
                 outlet.push_chunk(np.ascontiguousarray(item.samples.T), list(origin + times))
                 t += len(times) / layout.rate_hz
                 while marks and marks[0].t <= t:
-                    markers.push_sample([marks[0].text], origin + marks.pop(0).t)
+                    mark = marks.pop(0)
+                    markers.push_sample([mark.text], origin + mark.t)
             case Gap():
                 t = item.until
             case Mark():
                 marks.append(item)
             case Notice():
                 log.warning("%s", item.text)
-    await asyncio.sleep(5 if math.isinf(source.speed) else 2)  # LSL cannot say when its listeners have it all.
+    await asyncio.sleep(UNPACED_LINGER_S if math.isinf(source.speed) else LINGER_S)

@@ -3,12 +3,17 @@
 import asyncio
 import math
 import time
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import Literal
 
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout
 
 PIECE_S = 0.1
+"""Wall time between pieces: short enough to look continuous."""
+LONGEST_PIECE_S = 0.5
+"""Signal time in a piece, however high the speed."""
+CATCH_UP_S = 1.0
+"""After a longer stall, such as a suspended laptop, carry on instead of rushing to catch up."""
 LONGEST_PAUSE_S = 1.0
 """Nobody wants to sit through a recording's gaps. They keep their length in signal time."""
 
@@ -25,23 +30,37 @@ class PacedSource:
         speed: float,
         start_s: float = 0.0,
     ) -> None:
-        self._items, self.layout, self.kind, self.speed, self.start_s = items, layout, kind, speed, start_s
+        self._items = items
+        self.layout = layout
+        self.kind = kind
+        self.speed = speed
+        self.start_s = start_s
 
     async def items(self) -> AsyncIterator[Item]:
-        items, due, t, rate_hz = iter(self._items), time.monotonic(), 0.0, self.layout.rate_hz
+        items = iter(self._items)
+        due = time.monotonic()
+        t = 0.0
+        rate_hz = self.layout.rate_hz
         while (item := await asyncio.to_thread(next, items, None)) is not None:
-            if isinstance(item, Chunk):
-                size = math.ceil(min(PIECE_S * self.speed, 0.5) * rate_hz)
-                for first in range(0, item.samples.shape[1], size):
-                    piece = item.samples[:, first : first + size]
-                    t += piece.shape[1] / rate_hz
-                    # After a stall, such as a suspended laptop, carry on instead of rushing to catch up.
-                    due = max(due + piece.shape[1] / rate_hz / self.speed, time.monotonic() - 1)
-                    await asyncio.sleep(due - time.monotonic())
-                    yield Chunk(piece)
-                continue
-            if isinstance(item, Layout):
-                rate_hz = item.rate_hz
-            elif isinstance(item, Gap):
-                due, t = due + min((item.until - t) / self.speed, LONGEST_PAUSE_S), item.until
-            yield item
+            match item:
+                case Chunk():
+                    for piece in self._pieces(item, rate_hz):
+                        piece_s = piece.samples.shape[1] / rate_hz
+                        t += piece_s
+                        due = max(due + piece_s / self.speed, time.monotonic() - CATCH_UP_S)
+                        await asyncio.sleep(due - time.monotonic())
+                        yield piece
+                case Layout():
+                    rate_hz = item.rate_hz
+                    yield item
+                case Gap():
+                    due += min((item.until - t) / self.speed, LONGEST_PAUSE_S)
+                    t = item.until
+                    yield item
+                case _:
+                    yield item
+
+    def _pieces(self, chunk: Chunk, rate_hz: float) -> Iterator[Chunk]:
+        size = math.ceil(min(PIECE_S * self.speed, LONGEST_PIECE_S) * rate_hz)
+        for first in range(0, chunk.samples.shape[1], size):
+            yield Chunk(chunk.samples[:, first : first + size])

@@ -32,9 +32,11 @@ def open_recording(source: PathOrRaw, stream: str | None = None) -> Recording:
 
 
 def _open(path: Path, stream: str | None) -> Recording:
-    if path.suffix.casefold() in (".edf", ".bdf", ".rec"):
+    """mne and pyxdf are slow to import, so each is imported only for a file that needs it."""
+    suffix = path.suffix.casefold()
+    if suffix in (".edf", ".bdf", ".rec"):
         return open_edf(path)
-    if path.suffix.casefold() in (".xdf", ".xdfz"):
+    if suffix in (".xdf", ".xdfz"):
         from ictanet.replay.readers.xdf import open_xdf
 
         return open_xdf(path, stream)

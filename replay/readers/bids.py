@@ -6,38 +6,63 @@ from pathlib import Path
 
 from ictanet.replay.readers.recording import Recording
 from ictanet.replay.readers.tables import read_events, read_rows
-from ictanet.stream.inputs.items import Layout
+from ictanet.stream.inputs.items import Layout, Mark
 
 SUFFIXES = (".edf", ".bdf", ".xdf", ".vhdr", ".set", ".fif", ".lay", ".eeg")
-_SKIPPED = ("derivatives", "sourcedata", "code")
+_NOT_RAW_DATA = ("derivatives", "sourcedata", "code")
+"""The folders in which a BIDS data set keeps other things than its recordings."""
 
 
 def find_recordings(folder: Path) -> list[Path]:
-    skipped = _SKIPPED if (folder / "dataset_description.json").exists() else ()
-    return [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.casefold() in SUFFIXES
-        and not path.is_dir()
-        and not any(part.startswith(".") or part in skipped for part in path.relative_to(folder).parts)
-        and not (path.suffix.casefold() == ".eeg" and path.with_suffix(".vhdr").exists())  # BrainVision's samples.
-    ]
+    is_bids = (folder / "dataset_description.json").exists()
+    skipped = _NOT_RAW_DATA if is_bids else ()
+
+    def is_skipped(path: Path) -> bool:
+        return any(part.startswith(".") or part in skipped for part in path.relative_to(folder).parts)
+
+    return [path for path in sorted(folder.rglob("*")) if _is_recording(path) and not is_skipped(path)]
+
+
+def _is_recording(path: Path) -> bool:
+    suffix = path.suffix.casefold()
+    if suffix not in SUFFIXES or path.is_dir():
+        return False
+    is_brainvision_samples = suffix == ".eeg" and path.with_suffix(".vhdr").exists()
+    return not is_brainvision_samples
 
 
 def with_sidecars(recording: Recording, path: Path) -> Recording:
     """`…_events.tsv` adds marks; `…_channels.tsv` gives types, and leaves out the channels it calls bad."""
     stem = re.sub(r"_i?eeg$", "", path.stem)
-    if (events := path.with_name(f"{stem}_events.tsv")).is_file():
-        known = {(round(mark.t, 2), mark.text) for mark in recording.marks}
-        added = [mark for mark in read_events(events) if (round(mark.t, 2), mark.text) not in known]
-        recording = replace(recording, marks=(*recording.marks, *added))
-    if not (table := path.with_name(f"{stem}_channels.tsv")).is_file():
-        return recording
+    events = path.with_name(f"{stem}_events.tsv")
+    if events.is_file():
+        recording = _with_events(recording, events)
+    channels = path.with_name(f"{stem}_channels.tsv")
+    if channels.is_file():
+        recording = _with_channels(recording, channels)
+    return recording
+
+
+def _with_events(recording: Recording, table: Path) -> Recording:
+    def identity(mark: Mark) -> tuple[float, str]:
+        return round(mark.t, 2), mark.text  # The table often repeats the file's annotations, rounded.
+
+    known = {identity(mark) for mark in recording.marks}
+    added = [mark for mark in read_events(table) if identity(mark) not in known]
+    return replace(recording, marks=(*recording.marks, *added))
+
+
+def _with_channels(recording: Recording, table: Path) -> Recording:
     listed = {row.cells.get("name"): row.cells for row in read_rows(table, "name")}
-    layout, read = recording.layout, recording.read
-    bad = [each.label for each in layout.channels if listed.get(each.label, {}).get("status", "").casefold() == "bad"]
-    rows = [row for row, each in enumerate(layout.channels) if each.label not in bad]
-    channels = [layout.channels[row] for row in rows]
-    typed = tuple(replace(each, kind=listed.get(each.label, {}).get("type", each.kind)) for each in channels)
-    unreadable = layout.unreadable | dict.fromkeys(bad, "marked as bad in channels.tsv")
-    return replace(recording, layout=Layout(typed, layout.rate_hz, unreadable), read=lambda a, b: read(a, b)[rows])
+    unreadable = dict(recording.layout.unreadable)
+    kept_rows = []
+    channels = []
+    for row, channel in enumerate(recording.layout.channels):
+        cells = listed.get(channel.label, {})
+        if cells.get("status", "").casefold() == "bad":
+            unreadable[channel.label] = "marked as bad in channels.tsv"
+        else:
+            kept_rows.append(row)
+            channels.append(replace(channel, kind=cells.get("type", channel.kind)))
+    layout = Layout(tuple(channels), recording.layout.rate_hz, unreadable)
+    return replace(recording, layout=layout, read=lambda first, stop: recording.read(first, stop)[kept_rows])

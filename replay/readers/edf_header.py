@@ -5,13 +5,51 @@ import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from ictanet.config.errors import InputError
 from ictanet.config.text import decode
 
 MAX_SIGNALS = 4096
 MAX_RECORD_S = 86_400
-_WIDTHS = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+"""More signals than that, or records longer than a day, are taken for damage."""
+LEAST_GAIN = 1e-30
+GREATEST_GAIN = 1e30
+"""No amplifier has a gain outside these."""
+EDF_SAMPLE_BYTES = 2
+BDF_SAMPLE_BYTES = 3
+
+# The fixed part of the header, and where its fields are.
+_FIXED_BYTES = 256
+_VERSION = slice(0, 8)
+_START_DATE = slice(168, 176)
+_START_TIME = slice(176, 184)
+_HEADER_SIZE = slice(184, 192)
+_CONTINUITY = slice(195, 197)
+_RECORD_COUNT = slice(236, 244)
+_RECORD_DURATION = slice(244, 252)
+_SIGNAL_COUNT = slice(252, 256)
+_FIRST_YEAR = 1985
+"""EDF's two-digit years count from here."""
+
+
+class _SignalFields(NamedTuple):
+    """What the header says of one signal, in the file's order."""
+
+    label: bytes
+    transducer: bytes
+    unit: bytes
+    physical_min: bytes
+    physical_max: bytes
+    digital_min: bytes
+    digital_max: bytes
+    prefiltering: bytes
+    per_record: bytes
+    reserved: bytes
+
+
+_SIGNAL_FIELD_BYTES = (16, 80, 8, 8, 8, 8, 8, 80, 8, 32)
+"""The width of each of `_SignalFields`."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +72,7 @@ class SignalHeader:
 class Header:
     signals: tuple[SignalHeader, ...]
     size: int
+    """Bytes before the first record."""
     sample_bytes: int
     record_bytes: int
     record_s: float
@@ -44,66 +83,111 @@ class Header:
 
 
 def read_header(path: Path) -> Header:
-    def damaged(cause: str) -> InputError:
-        return InputError(f"{path} has a damaged header: {cause}. Export it again.")
-
     with path.open("rb") as file:
-        fixed = file.read(256)
-        if len(fixed) < 256 or not (fixed[:8].strip(b" \0") == b"0" or fixed[:1] == b"\xff"):
+        fixed = file.read(_FIXED_BYTES)
+        is_edf = fixed[_VERSION].strip(b" \0") == b"0"
+        is_bdf = fixed.startswith(b"\xff")
+        if len(fixed) < _FIXED_BYTES or not (is_edf or is_bdf):
             raise InputError(f"{path} is not an EDF or BDF file. Check that it is the right file.")
-        count = _number(fixed[252:256])
-        if not (1 <= count <= MAX_SIGNALS and count.is_integer()):
-            raise damaged(f"it declares {_text(fixed[252:256])!r} signals, and 1 to {MAX_SIGNALS} can be read")
-        count = int(count)
-        columns = [file.read(width * count) for width in _WIDTHS]
-    size, width = 256 * (count + 1), 3 if fixed[:1] == b"\xff" else 2
-    if sum(map(len, columns)) < size - 256:
-        raise damaged(f"the file ends before the {count} signals that it declares")
-    if _number(fixed[184:192]) != size:
-        raise damaged(f"it gives its size as {_text(fixed[184:192])!r} bytes, but {count} signals take {size}")
+        count = _signal_count(path, fixed[_SIGNAL_COUNT])
+        fields = _read_signal_fields(path, file, count)
+    size = _FIXED_BYTES + count * sum(_SIGNAL_FIELD_BYTES)
+    if _number(fixed[_HEADER_SIZE]) != size:
+        declared_size = _text(fixed[_HEADER_SIZE])
+        raise _damaged(path, f"it gives its size as {declared_size!r} bytes, but {count} signals take {size}")
 
-    signals, offset = [], 0
-    for row in range(count):
-        fields = [column[row * each : (row + 1) * each] for column, each in zip(columns, _WIDTHS, strict=True)]
-        per_record = _number(fields[8])
+    sample_bytes = BDF_SAMPLE_BYTES if is_bdf else EDF_SAMPLE_BYTES
+    signals = _signals(path, fields, sample_bytes)
+    record_s = _number(fixed[_RECORD_DURATION])
+    if not 0 < record_s <= MAX_RECORD_S:
+        raise _damaged(path, f"its records last {_text(fixed[_RECORD_DURATION])!r} s")
+
+    record_bytes = sample_bytes * sum(signal.per_record for signal in signals)
+    records, stray_bytes = divmod(path.stat().st_size - size, record_bytes)
+    if not records:
+        raise InputError(f"{path} is too short: it holds no whole record of {record_bytes} bytes. Export it again.")
+    return Header(
+        signals=signals,
+        size=size,
+        sample_bytes=sample_bytes,
+        record_bytes=record_bytes,
+        record_s=record_s,
+        records=records,
+        discontinuous=fixed[_CONTINUITY] == b"+D",
+        started=_start(fixed),
+        notices=_length_notices(_number(fixed[_RECORD_COUNT]), records, stray_bytes),
+    )
+
+
+def _damaged(path: Path, cause: str) -> InputError:
+    return InputError(f"{path} has a damaged header: {cause}. Export it again.")
+
+
+def _signal_count(path: Path, field: bytes) -> int:
+    count = _number(field)
+    if not (1 <= count <= MAX_SIGNALS and count.is_integer()):
+        raise _damaged(path, f"it declares {_text(field)!r} signals, and 1 to {MAX_SIGNALS} can be read")
+    return int(count)
+
+
+def _read_signal_fields(path: Path, file: BinaryIO, count: int) -> list[_SignalFields]:
+    """The file has every signal's label, then every signal's transducer, and so on."""
+    columns = []
+    for width in _SIGNAL_FIELD_BYTES:
+        column = file.read(width * count)
+        if len(column) < width * count:
+            raise _damaged(path, f"the file ends before the {count} signals that it declares")
+        columns.append([column[first : first + width] for first in range(0, len(column), width)])
+    return [_SignalFields(*row) for row in zip(*columns, strict=True)]
+
+
+def _signals(path: Path, all_fields: list[_SignalFields], sample_bytes: int) -> tuple[SignalHeader, ...]:
+    signals = []
+    offset = 0
+    for number, fields in enumerate(all_fields, start=1):
+        per_record = _number(fields.per_record)
         if not (per_record >= 0 and per_record.is_integer()):
-            raise damaged(f"signal {row + 1} has {_text(fields[8])!r} samples a record")
-        signals.append(_signal(fields, row, int(per_record), offset))
-        offset += width * int(per_record)
+            raise _damaged(path, f"signal {number} has {_text(fields.per_record)!r} samples a record")
+        signals.append(_signal(fields, number, int(per_record), offset))
+        offset += sample_bytes * int(per_record)
     if all(signal.is_annotations or not signal.per_record for signal in signals):
         raise InputError(f"{path} holds no signal, only annotations. Give the recording that they belong to.")
-    record_s = _number(fixed[244:252])
-    if not 0 < record_s <= MAX_RECORD_S:
-        raise damaged(f"its records last {_text(fixed[244:252])!r} s")
-
-    records, notices = _records(path, path.stat().st_size - size, offset, _number(fixed[236:244]))
-    discontinuous = fixed[195:197] == b"+D"
-    return Header(tuple(signals), size, width, offset, record_s, records, discontinuous, _start(fixed), notices)
+    return tuple(signals)
 
 
-def _records(path: Path, data_bytes: int, record_bytes: int, declared: float) -> tuple[int, tuple[str, ...]]:
-    found, rest = divmod(data_bytes, record_bytes)
-    if not found:
-        raise InputError(f"{path} is too short: it holds no whole record of {record_bytes} bytes. Export it again.")
-    if found == declared:
-        return found, (f"The file has {rest} stray bytes after its last record; they are ignored.",) * bool(rest)
-    claim = f"declares {declared:.0f} records" if declared > 0 else "has no record count"
-    cut = ", and a last one that is cut short" * bool(rest)
-    return found, (f"The header {claim}, and the file holds {found} whole records{cut}; those {found} are used.",)
-
-
-def _signal(fields: list[bytes], row: int, per_record: int, offset: int) -> SignalHeader:
-    low, high, digital_low, digital_high = map(_number, fields[3:7])
-    gain = (high - low) / (digital_high - digital_low) if digital_high != digital_low else math.nan
+def _signal(fields: _SignalFields, number: int, per_record: int, offset: int) -> SignalHeader:
+    physical_min = _number(fields.physical_min)
+    digital_min = _number(fields.digital_min)
+    physical_range = _number(fields.physical_max) - physical_min
+    digital_range = _number(fields.digital_max) - digital_min
+    gain = physical_range / digital_range if digital_range else math.nan
     fault = None
     if not per_record:
         fault = "it has no samples"
     elif gain == 0:
         fault = "its physical range is zero"
-    elif not 1e-30 < abs(gain) < 1e30:
+    elif not LEAST_GAIN < abs(gain) < GREATEST_GAIN:
         fault = "its range in the header is empty or not a number"
-    label = _text(fields[0]) or f"ch{row + 1}"
-    return SignalHeader(label, _text(fields[2]), per_record, offset, gain, low - gain * digital_low, fault)
+    return SignalHeader(
+        label=_text(fields.label) or f"ch{number}",
+        unit=_text(fields.unit),
+        per_record=per_record,
+        offset=offset,
+        gain=gain,
+        zero=physical_min - gain * digital_min,
+        fault=fault,
+    )
+
+
+def _length_notices(declared: float, found: int, stray_bytes: int) -> tuple[str, ...]:
+    """How the records found differ from those declared."""
+    if found != declared:
+        claim = f"declares {declared:.0f} records" if declared > 0 else "has no record count"
+        cut = ", and a last one that is cut short" if stray_bytes else ""
+        return (f"The header {claim}, and the file holds {found} whole records{cut}; those {found} are used.",)
+    if stray_bytes:
+        return (f"The file has {stray_bytes} stray bytes after its last record; they are ignored.",)
+    return ()
 
 
 def _text(field: bytes) -> str:
@@ -121,7 +205,16 @@ def _number(field: bytes) -> float:
 def _start(fixed: bytes) -> datetime | None:
     """None if the date is no date. It only orders the files of one stay, so its time zone does not matter."""
     try:
-        day, month, year, hour, minute, second = (int(fixed[at : at + 2]) for at in (168, 171, 174, 176, 179, 182))
-        return datetime(year + (1900 if year >= 85 else 2000), month, day, hour, minute, second, tzinfo=UTC)
+        day, month, short_year = _three_numbers(fixed[_START_DATE])
+        hour, minute, second = _three_numbers(fixed[_START_TIME])
+        year = 1900 + short_year
+        if year < _FIRST_YEAR:
+            year += 100
+        return datetime(year, month, day, hour, minute, second, tzinfo=UTC)
     except ValueError:
         return None
+
+
+def _three_numbers(field: bytes) -> tuple[int, int, int]:
+    """As in `31.12.99`, whatever stands between them."""
+    return int(field[0:2]), int(field[3:5]), int(field[6:8])

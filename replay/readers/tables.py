@@ -12,6 +12,7 @@ from ictanet.config.errors import InputError
 from ictanet.config.text import read_text
 from ictanet.stream.inputs.items import Mark
 
+# Where an event's label may stand, the likeliest first.
 _LABEL_COLUMNS = (
     *("eventtype", "event_type", "trial_type", "trialtype", "label", "description", "text", "event", "type"),
     *("annotation", "marker", "name", "value", "comment", "note"),
@@ -19,6 +20,15 @@ _LABEL_COLUMNS = (
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # Not a spreadsheet's #VALUE! or #N/A.
 UNNAMED = "event"
 _MISSING = ("", "n/a", "na", "nan", "none", "null", "-", "#n/a")
+_DELIMITERS = "\t;,| "
+_HEADER_WITHIN_LINES = 50
+"""An export may begin with a title or notes."""
+_HEADER_LETTERS = 10_000
+"""Only this much of a line is tried as the header: the csv module refuses huge cells."""
+_LONGEST_S = 1e9
+"""Over thirty years: a larger number is no time in a recording."""
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}")
+_UNIT_SUFFIX = re.compile(r"\s*[(\[](s|sec|seconds)[)\]]$|_s$")
 
 
 @dataclass(frozen=True)
@@ -32,14 +42,15 @@ class Row:
         text = self.cells.get(column, "")
         if text.casefold() in _MISSING:
             return None
-        if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        if _THOUSANDS_OR_DECIMALS.fullmatch(text):
             raise self.error(f"{column} '{text}' may be thousands or decimals. Write it with a point and no comma")
         plain = text.replace("−", "-").replace(",", ".").removesuffix("s").strip()
         try:
             parts = [float(part) for part in plain.split(":")]
         except ValueError:
             parts = []
-        if len(parts) not in (1, 3) or not all(math.isfinite(part) and abs(part) < 1e9 for part in parts):
+        plausible = all(math.isfinite(part) and abs(part) < _LONGEST_S for part in parts)
+        if len(parts) not in (1, 3) or not plausible:
             raise self.error(f"{column} '{text}' is not a number of seconds. Write it like 61.5")
         return sum(part * 60.0**power for power, part in enumerate(reversed(parts)))
 
@@ -50,33 +61,43 @@ class Row:
 def read_rows(path: Path, key: str) -> Iterator[Row]:
     """The rows under the first line that has the column `key`. Column names are in lower case, without units."""
     lines = read_text(path).split("\n")
-    for number, line in enumerate(lines[:50]):
-        for delimiter in "\t;,| ":
-            header = [
-                _column(name)
-                for name in next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), [])
-            ]
-            if key in header and (len(header) > 1 or delimiter == " ") and not line.startswith("#"):
-                return _rows(path, lines[number + 1 :], number + 1, header, delimiter if len(header) > 1 else "\t")
+    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], start=1):
+        if line.startswith("#"):
+            continue
+        for delimiter in _DELIMITERS:
+            header = _header(line, delimiter)
+            if key not in header:
+                continue
+            if len(header) > 1:
+                return _rows(path, lines[number:], number, header, delimiter)
+            if delimiter == _DELIMITERS[-1]:  # Nothing splits it, so the table has this one column.
+                return _rows(path, lines[number:], number, header, "\t")
     raise InputError(f"{path} has no column '{key}'. Its first line must name the columns.")
 
 
+def _header(line: str, delimiter: str) -> list[str]:
+    reader = csv.reader([line[:_HEADER_LETTERS]], delimiter=delimiter, skipinitialspace=True)
+    return [_column(name) for name in next(reader, [])]
+
+
 def _column(name: str) -> str:
-    return re.sub(r"\s*[(\[](s|sec|seconds)[)\]]$|_s$", "", name.strip(" \"'\u200b").casefold()).replace(" ", "_")
+    bare = name.strip(" \"'\u200b").casefold()
+    return _UNIT_SUFFIX.sub("", bare).replace(" ", "_")
 
 
 def _rows(path: Path, lines: list[str], above: int, header: list[str], delimiter: str) -> Iterator[Row]:
+    """`above` is how many lines of the file come before `lines`."""
     reader = csv.reader(io.StringIO("\n".join(lines)), delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         for cells in reader:
-            row = Row(path, above + reader.line_num, dict(zip(header, (cell.strip() for cell in cells), strict=False)))
-            if (
-                not any(cell.strip() for cell in cells)
-                or _COMMENT.match(cells[0])
-                or list(map(_column, cells)) == header
-            ):
+            texts = [cell.strip() for cell in cells]
+            if not any(texts) or _COMMENT.match(cells[0]):
                 continue
-            if any(cell.strip() for cell in cells[len(header) :]):
+            repeats_header = [_column(cell) for cell in cells] == header
+            if repeats_header:
+                continue
+            row = Row(path, above + reader.line_num, dict(zip(header, texts, strict=False)))
+            if any(texts[len(header) :]):
                 raise row.error(
                     f"{len(cells)} cells stand under {len(header)} columns. Quote text that holds the separator"
                 )
@@ -86,17 +107,27 @@ def _rows(path: Path, lines: list[str], above: int, header: list[str], delimiter
 
 
 def mark_of(row: Row) -> Mark:
-    onset, duration = row.seconds("onset"), row.seconds("duration")
+    onset = row.seconds("onset")
+    duration = row.seconds("duration")
     if onset is None:
         raise row.error("the onset is missing. Give it in seconds")
-    if "duration" not in row.cells and (other := [name for name in row.cells if name.startswith("duration")]):
-        raise row.error(f"the unit of '{other[0]}' is unclear. Call the column duration, and give it in seconds")
-    if duration is None and (end := row.seconds("end") or row.seconds("offset")) is not None:
-        duration = end - onset
-    if duration is not None and duration < 0:
+    lookalikes = [name for name in row.cells if name.startswith("duration")]
+    if lookalikes and "duration" not in row.cells:
+        raise row.error(f"the unit of '{lookalikes[0]}' is unclear. Call the column duration, and give it in seconds")
+    if duration is None:
+        end = row.seconds("end") or row.seconds("offset")
+        duration = 0.0 if end is None else end - onset
+    if duration < 0:
         raise row.error("the event ends before it begins. Correct its duration")
-    labels = [row.cells.get(name, "") for name in _LABEL_COLUMNS]
-    return Mark(onset, next((label for label in labels if label.casefold() not in _MISSING), UNNAMED), duration or 0.0)
+    return Mark(onset, _label(row), duration)
+
+
+def _label(row: Row) -> str:
+    for column in _LABEL_COLUMNS:
+        label = row.cells.get(column, "")
+        if label.casefold() not in _MISSING:
+            return label
+    return UNNAMED
 
 
 def read_events(path: Path) -> list[Mark]:

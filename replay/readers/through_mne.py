@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,9 @@ from ictanet.stream.arrays import Floats
 from ictanet.stream.inputs.items import Channel, Layout, Mark
 
 _BREAK = re.compile(r"(?i)^((edge|bad) )?boundary$|^new segment|^bad_acq_skip$")
+"""The annotations by which mne and the vendors mark a break in the recording."""
+_CAUSE_LETTERS = 160
+"""Enough of a reader's own message for one line."""
 
 
 def open_with_mne(path: Path) -> Recording:
@@ -22,23 +24,24 @@ def open_with_mne(path: Path) -> Recording:
         with warnings.catch_warnings(action="ignore"):
             return from_raw(mne.io.read_raw(path, verbose="ERROR"))
     except Exception as error:  # Each vendor's reader fails in its own way.
-        cause = str(error).strip().split("\n")[0][:160].rstrip(". ")
+        first_line = str(error).strip().split("\n")[0]
+        cause = first_line[:_CAUSE_LETTERS].rstrip(". ")
         raise InputError(f"Cannot read {path} as a recording ({cause}). Export it as EDF.") from None
 
 
 def from_raw(raw: Any) -> Recording:
-    rate_hz, total, bads = float(raw.info["sfreq"]), int(raw.n_times), raw.info["bads"]
+    rate_hz = float(raw.info["sfreq"])
+    bads = raw.info["bads"]
     rows = [row for row, name in enumerate(raw.ch_names) if name not in bads]
     kinds = raw.get_channel_types()
     marks = [
         Mark(float(note["onset"] - raw.first_time), str(note["description"]), float(note["duration"]))
         for note in raw.annotations
     ]
-    edges = [0]
-    for mark in sorted((mark for mark in marks if _BREAK.match(mark.text)), key=lambda mark: mark.t):
-        skipped_s = mark.duration_s if mark.text.casefold() == "bad_acq_skip" else 0.0  # mne fills these with zeros.
-        edges += [min(max(round(t * rate_hz), edges[-1]), total) for t in (mark.t, mark.t + skipped_s)]
-    spans = [(first, stop) for first, stop in list(pairwise([*edges, total]))[::2] if stop > first]
+    breaks = [mark for mark in marks if _BREAK.match(mark.text)]
+    stretches = _stretches(breaks, int(raw.n_times), rate_hz)
+    if not stretches:
+        raise InputError("The recording holds no signal. Check that it is the right one.")
 
     def read(first: int, stop: int) -> Floats:
         try:
@@ -46,16 +49,26 @@ def from_raw(raw: Any) -> Recording:
         except (ValueError, RuntimeError) as error:
             raise InputError(f"The recording cannot be read past {first / rate_hz:.0f} s ({error}).") from None
 
-    if not spans:
-        raise InputError("The recording holds no signal. Check that it is the right one.")
+    channels = tuple(Channel(raw.ch_names[row], "V", kinds[row]) for row in rows)
     return Recording(
-        Layout(
-            tuple(Channel(raw.ch_names[row], "V", kinds[row]) for row in rows),
-            rate_hz,
-            dict.fromkeys(bads, "marked as bad in the recording"),
-        ),
-        tuple(Stretch(first / rate_hz, first, stop - first) for first, stop in spans),
-        read,
-        tuple(mark for mark in marks if not _BREAK.match(mark.text)),
+        layout=Layout(channels, rate_hz, dict.fromkeys(bads, "marked as bad in the recording")),
+        stretches=stretches,
+        read=read,
+        marks=tuple(mark for mark in marks if not _BREAK.match(mark.text)),
         started=raw.info["meas_date"],
     )
+
+
+def _stretches(breaks: list[Mark], samples: int, rate_hz: float) -> tuple[Stretch, ...]:
+    def sample_at(t: float, earliest: int) -> int:
+        return min(max(round(t * rate_hz), earliest), samples)
+
+    stretches = []
+    first = 0
+    for mark in sorted(breaks, key=lambda mark: mark.t):
+        stop = sample_at(mark.t, earliest=first)
+        stretches.append(Stretch(first / rate_hz, first, stop - first))
+        skipped_s = mark.duration_s if mark.text.casefold() == "bad_acq_skip" else 0.0  # mne fills these with zeros.
+        first = sample_at(mark.t + skipped_s, earliest=first)
+    stretches.append(Stretch(first / rate_hz, first, samples - first))
+    return tuple(stretch for stretch in stretches if stretch.count > 0)

@@ -6,31 +6,68 @@ import numpy as np
 from scipy import signal
 
 from ictanet.replay.simulators.simulation import Simulation
+from ictanet.stream.arrays import Floats
 from ictanet.stream.inputs.items import Mark
 
 RATE_HZ = 512
 CONTACTS = 8
-DISCHARGE_S, PERIOD_S = 1.0, 4.0
+"""On each electrode."""
+DISCHARGE_S = 1.0
+PERIOD_S = 4.0
+"""One discharge in each, which leaves quiet signal to compare it with."""
+DISCHARGE_BAND_HZ = (3, 50)
+TAPERED_SHARE = 0.3
+"""Of a discharge, so that it has no sharp edges."""
+BACKGROUND_POLE = 0.95
+"""Makes the background mostly slow, as EEG is."""
+BACKGROUND_GAIN_UV = 12
+DISCHARGE_GAIN_UV = 350
+"""Of the white noise that each is filtered from: a discharge stands well out."""
+FOLLOWERS = 5
+"""Of each leader."""
+COUPLING = 0.6
+SHORTEST_DELAY_SAMPLES = 6
+LONGEST_DELAY_SAMPLES = 15
 
 
 def depth_recording(
     electrodes: int, discharges: int, leaders: Sequence[int], random: np.random.Generator
 ) -> Simulation:
     """Each leader passes its discharges, 12 to 30 ms later, to five contacts elsewhere."""
-    names = tuple(f"{chr(ord('A') + e)}d{k + 1}" for e in range(electrodes) for k in range(CONTACTS))
+    names = _contact_names(electrodes)
     samples = round((discharges + 1) * PERIOD_S * RATE_HZ)
-    x = 12 * signal.lfilter([1], [1, -0.95], random.standard_normal((len(names), samples)))
-    onsets = (np.arange(discharges) + 0.5) * PERIOD_S + random.uniform(0, 1, discharges).round(2)
-    envelope = np.zeros(samples)
-    for onset in onsets:
-        envelope[round(onset * RATE_HZ) :][: round(DISCHARGE_S * RATE_HZ)] = signal.windows.tukey(RATE_HZ, 0.3)
-    network = np.zeros((len(names),) * 2)
+    noise = random.standard_normal((len(names), samples))
+    x = BACKGROUND_GAIN_UV * signal.lfilter([1], [1, -BACKGROUND_POLE], noise)
+
+    jitter_s = random.uniform(0, 1, discharges).round(2)
+    onsets = (np.arange(discharges) + 0.5) * PERIOD_S + jitter_s
+    envelope = _envelope(onsets, samples)
+    band = signal.butter(1, DISCHARGE_BAND_HZ, "bandpass", fs=RATE_HZ, output="sos")
+
+    network = np.zeros((len(names), len(names)))
     others = random.permutation([row for row in range(len(names)) if row not in leaders])
     for rank, leader in enumerate(leaders):
-        band = signal.butter(1, (3, 50), "bandpass", fs=RATE_HZ, output="sos")
-        burst = 350 * envelope * signal.sosfilt(band, random.standard_normal(samples))
+        burst = DISCHARGE_GAIN_UV * envelope * signal.sosfilt(band, random.standard_normal(samples))
         x[leader] += burst
-        for follower in others[5 * rank : 5 * rank + 5]:
-            network[leader, follower] = 0.6
-            x[follower] += 0.6 * np.roll(burst, random.integers(6, 16))
-    return Simulation(x, names, RATE_HZ, network, tuple(Mark(float(t), "discharge", DISCHARGE_S) for t in onsets))
+        for follower in others[FOLLOWERS * rank : FOLLOWERS * (rank + 1)]:
+            delay = random.integers(SHORTEST_DELAY_SAMPLES, LONGEST_DELAY_SAMPLES + 1)
+            network[leader, follower] = COUPLING
+            x[follower] += COUPLING * np.roll(burst, delay)
+    marks = tuple(Mark(float(onset), "discharge", DISCHARGE_S) for onset in onsets)
+    return Simulation(x, names, RATE_HZ, network, marks)
+
+
+def _contact_names(electrodes: int) -> tuple[str, ...]:
+    """Ad1 to Ad8, then Bd1, and so on."""
+    letters = [chr(ord("A") + electrode) for electrode in range(electrodes)]
+    return tuple(f"{letter}d{contact + 1}" for letter in letters for contact in range(CONTACTS))
+
+
+def _envelope(onsets: Floats, samples: int) -> Floats:
+    """1 during a discharge, and 0 between them."""
+    shape = signal.windows.tukey(round(DISCHARGE_S * RATE_HZ), TAPERED_SHARE)
+    envelope = np.zeros(samples)
+    for onset in onsets:
+        first = round(onset * RATE_HZ)
+        envelope[first : first + len(shape)] = shape
+    return envelope

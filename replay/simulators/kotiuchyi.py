@@ -1,5 +1,7 @@
 """The five mixed sources of Kotiuchyi and others (2020, section 3)."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ictanet.replay.simulators.simulation import Simulation
@@ -9,32 +11,65 @@ from ictanet.stream.inputs.items import Mark
 
 RATE_HZ = 125
 TRIAL = 1000
-MIXING = np.eye(5) + 0.5 * (np.eye(5, k=1) + np.eye(5, k=-1))
-# Frequency and pole radius. The paper says only "narrowband" and "broadband".
-_ALPHA, _BETA = (10.0, 0.9), (23.0, 0.7)
+"""Samples in a trial."""
+SOURCES = 5
+MIXING = np.eye(SOURCES) + 0.5 * (np.eye(SOURCES, k=1) + np.eye(SOURCES, k=-1))
+"""Each channel also sees half of the two neighbouring sources."""
+COUPLING = 0.5
+TRANSIENT = 200
+"""Samples dropped while the process forgets how it began."""
+GAIN_UV = 5
+"""Brings the signal to the size of EEG."""
+_ORDER = 2
+
+
+class _Rhythm(NamedTuple):
+    hz: float
+    pole_radius: float
+
+
+# The paper says only "narrowband" and "broadband".
+_ALPHA = _Rhythm(hz=10.0, pole_radius=0.9)
+_BETA = _Rhythm(hz=23.0, pole_radius=0.7)
 
 
 def source_model(*, coupled: bool) -> Var:
     """Isolated rhythms, or alpha passed along the chain 0 → 1 → 2 → 3 → 4."""
-    hz, radius = np.array([_ALPHA, _BETA, _BETA, *[_BETA if coupled else _ALPHA] * 2]).T
-    first = np.diag(2 * radius * np.cos(2 * np.pi * hz / RATE_HZ)) + 0.5 * coupled * np.eye(5, k=-1)
-    return Var(np.hstack([first, np.diag(-(radius**2))]), np.eye(5))
+    if coupled:
+        rhythms = [_ALPHA, _BETA, _BETA, _BETA, _BETA]
+        chain = COUPLING * np.eye(SOURCES, k=-1)
+    else:
+        rhythms = [_ALPHA, _BETA, _BETA, _ALPHA, _ALPHA]
+        chain = np.zeros((SOURCES, SOURCES))
+    hz = np.array([rhythm.hz for rhythm in rhythms])
+    radius = np.array([rhythm.pole_radius for rhythm in rhythms])
+    first_lag = np.diag(2 * radius * np.cos(2 * np.pi * hz / RATE_HZ)) + chain
+    second_lag = np.diag(-(radius**2))
+    return Var(np.hstack([first_lag, second_lag]), np.eye(SOURCES))
 
 
 def sources(model: Var, samples: int, random: np.random.Generator) -> Signals:
     """Driven by super-Gaussian noise of unit variance."""
-    white = random.standard_normal((samples + 200, 5))
-    x = np.sign(white) * np.abs(white) ** np.linspace(1.2, 2, 5)
+    white = random.standard_normal((samples + TRANSIENT, SOURCES))
+    exponents = np.linspace(1.2, 2, SOURCES)  # Above 1, they make the tails heavy.
+    x = np.sign(white) * np.abs(white) ** exponents
     x /= x.std(axis=0)
-    for t in range(2, len(x)):
-        x[t] += model.coefficients @ x[t - 2 : t][::-1].ravel()
-    return np.ascontiguousarray(x[200:].T)
+    for t in range(_ORDER, len(x)):
+        latest_first = x[t - _ORDER : t][::-1]
+        x[t] += model.coefficients @ latest_first.ravel()
+    return np.ascontiguousarray(x[TRANSIENT:].T)
 
 
 def mixed_sources(trials: int, random: np.random.Generator) -> Simulation:
     """Trials of the two conditions in turn, as the scalp would show them."""
     conditions = [False, True] * trials
     x = np.hstack([sources(source_model(coupled=coupled), TRIAL, random) for coupled in conditions])
-    seconds = TRIAL / RATE_HZ
-    marks = [Mark(k * seconds, "coupled" if coupled else "isolated", seconds) for k, coupled in enumerate(conditions)]
-    return Simulation(5 * MIXING @ x, ("x1", "x2", "x3", "x4", "x5"), RATE_HZ, 0.5 * np.eye(5, k=1), tuple(marks))
+    trial_s = TRIAL / RATE_HZ
+    labels = ["coupled" if coupled else "isolated" for coupled in conditions]
+    return Simulation(
+        samples=GAIN_UV * MIXING @ x,
+        channels=tuple(f"x{source + 1}" for source in range(SOURCES)),
+        rate_hz=RATE_HZ,
+        network=COUPLING * np.eye(SOURCES, k=1),
+        marks=tuple(Mark(trial * trial_s, label, trial_s) for trial, label in enumerate(labels)),
+    )

@@ -16,12 +16,36 @@ ELECTRODES = (
 )
 RATE_HZ = 200
 TRANSIENT = 1000
+"""Samples dropped while a system forgets how it began."""
+SIZE_UV = 20
+"""The standard deviation of ordinary EEG."""
+REWIRED_SHARE = 0.1
+
+HENON_A = 1.4
+HENON_B = 0.3
+"""The map's classical, chaotic parameters."""
+HENON_ESCAPED = 10
+"""Far outside the attractor: such an orbit never returns."""
+HENON_ATTEMPTS = 100
+
+MACKEY_GLASS_STEP = 0.25
+"""Of the integration, in the equation's time units."""
+MACKEY_GLASS_DELAY_STEPS = 400
+MACKEY_GLASS_STEPS_PER_SAMPLE = 16
+MACKEY_GLASS_DECAY = 0.1
+MACKEY_GLASS_SELF_COUPLING = 0.2
+
+VAR_GREATEST_ROOT = 0.99
+"""Just inside the unit circle, where the process is stationary."""
+VAR_SHRINKAGE = 0.95
 
 
 def random_network(nodes: int, random: np.random.Generator) -> Flags:
     links = np.zeros((nodes, nodes), bool)
     pairs = np.argwhere(~np.eye(nodes, dtype=bool))
-    links[tuple(random.choice(pairs, max(len(pairs) // 10, 1), replace=False).T)] = True
+    count = max(len(pairs) // 10, 1)
+    sources, targets = random.choice(pairs, count, replace=False).T
+    links[sources, targets] = True
     return links
 
 
@@ -33,7 +57,7 @@ def small_world_network(nodes: int, random: np.random.Generator) -> Flags:
         links[a, b] = links[b, a] = a != b
     for a, b in edges:
         free = np.flatnonzero(~links[a] & (np.arange(nodes) != a))
-        if random.random() < 0.1 and len(free):
+        if random.random() < REWIRED_SHARE and len(free):
             other = random.choice(free)
             links[a, b] = links[b, a] = False
             links[a, other] = links[other, a] = True
@@ -54,12 +78,13 @@ def scale_free_network(nodes: int, random: np.random.Generator) -> Flags:
 def henon_maps(links: Flags, samples: int, random: np.random.Generator, coupling: float = 0.2) -> Signals:
     """Equation 7. An orbit that escapes is started again."""
     drivers = links.sum(axis=0)
-    mixing = coupling * links / drivers.clip(1) + np.diag(1 - coupling * (drivers > 0))
-    for _ in range(100):
+    own_share = np.where(drivers > 0, 1 - coupling, 1.0)
+    mixing = coupling * links / drivers.clip(1) + np.diag(own_share)
+    for _ in range(HENON_ATTEMPTS):
         x = np.zeros((TRANSIENT + samples, len(links)))
         x[:2] = random.uniform(0, 0.5, (2, len(links)))
         _iterate(x, mixing)
-        if (np.abs(x) <= 10).all():
+        if (np.abs(x) <= HENON_ESCAPED).all():
             return np.ascontiguousarray(x[TRANSIENT:].T)
     raise ValueError(f"Hénon maps with coupling {coupling} escape on this network.")
 
@@ -72,15 +97,17 @@ def _iterate(x: Floats, mixing: Floats) -> None:
             mixed = 0.0
             for source in range(x.shape[1]):
                 mixed += x[t - 1, source] * mixing[source, target]
-            x[t, target] = 1.4 - mixed * mixed + 0.3 * x[t - 2, target]
+            x[t, target] = HENON_A - mixed * mixed + HENON_B * x[t - 2, target]
 
 
 def mackey_glass(links: Flags, samples: int, random: np.random.Generator, coupling: float = 0.1) -> Signals:
     """Equation 8 with a delay of 100, sampled every 4 time units. A node feeds itself with 0.2, which is chaotic."""
-    step, delay, every = 0.25, 400, 16
+    delay = MACKEY_GLASS_DELAY_STEPS
+    every = MACKEY_GLASS_STEPS_PER_SAMPLE
     x = np.empty((delay + 1 + (TRANSIENT + samples) * every, len(links)))
     x[: delay + 1] = random.uniform(0.2, 1.2, len(links))
-    _integrate(x, coupling * links + 0.2 * np.eye(len(links)), delay, step)
+    weights = coupling * links + MACKEY_GLASS_SELF_COUPLING * np.eye(len(links))
+    _integrate(x, weights, delay, MACKEY_GLASS_STEP)
     return np.ascontiguousarray(x[-samples * every :: every].T)
 
 
@@ -88,12 +115,15 @@ def mackey_glass(links: Flags, samples: int, random: np.random.Generator, coupli
 def _integrate(x: Floats, coupling: Floats, delay: int, step: float) -> None:
     """The trapezoidal rule, which is explicit here: the delayed terms of both ends are already known."""
     nodes = x.shape[1]
+    half_decay = MACKEY_GLASS_DECAY / 2 * step
     for t in range(delay, len(x) - 1):
         for target in range(nodes):
-            x[t + 1, target] = x[t, target] * (1 - 0.05 * step) / (1 + 0.05 * step)
+            x[t + 1, target] = x[t, target] * (1 - half_decay) / (1 + half_decay)
         for source in range(nodes):
-            a, b = x[t - delay, source], x[t - delay + 1, source]
-            drive = 0.5 * step * (a / (1 + a**10) + b / (1 + b**10)) / (1 + 0.05 * step)
+            before = x[t - delay, source]
+            after = x[t - delay + 1, source]
+            both_ends = before / (1 + before**10) + after / (1 + after**10)
+            drive = 0.5 * step * both_ends / (1 + half_decay)
             for target in range(nodes):
                 x[t + 1, target] += coupling[source, target] * drive
 
@@ -101,8 +131,8 @@ def _integrate(x: Floats, coupling: Floats, delay: int, step: float) -> None:
 def linear_var(links: Flags, samples: int, random: np.random.Generator, coupling: float = 0.9) -> Signals:
     """Equation 9, with the coefficients reduced until the process is stationary."""
     coefficients = coupling * (links + np.eye(len(links)))
-    while np.abs(np.linalg.eigvals(coefficients)).max() >= 0.99:
-        coefficients *= 0.95
+    while np.abs(np.linalg.eigvals(coefficients)).max() >= VAR_GREATEST_ROOT:
+        coefficients *= VAR_SHRINKAGE
     x = random.standard_normal((TRANSIENT + samples, len(links)))
     for t in range(1, len(x)):
         x[t] += x[t - 1] @ coefficients
@@ -118,4 +148,5 @@ def coupled_system(system: str, network: str, nodes: int, samples: int, random: 
     links = NETWORKS[network](nodes, random)
     x = SYSTEMS[system](links, samples, random)
     names = ELECTRODES if nodes == len(ELECTRODES) else tuple(f"n{node + 1}" for node in range(nodes))
-    return Simulation(20 * (x - x.mean()) / x.std(), names, RATE_HZ, links.astype(np.float64))
+    scaled = SIZE_UV * (x - x.mean()) / x.std()
+    return Simulation(scaled, names, RATE_HZ, links.astype(np.float64))

@@ -4,7 +4,7 @@ Only the coupling changes. Each channel's amplitude stays as it was, so a detect
 """
 
 from collections.abc import Iterator
-from itertools import count
+from itertools import count, islice
 
 import numpy as np
 from scipy import signal
@@ -19,25 +19,53 @@ CHANNELS = (
     *("C4", "T4", "T5", "P3", "Pz", "P4", "T6", "O1", "O2"),
 )
 RATE_HZ = 250
-FIRST_S, EPISODE_S, PERIOD_S = 60, 30, 90
-DRIVER, FOLLOWERS = "T3", ("F7", "F3", "Fp1", "C3", "T5", "P3", "Cz")
+FIRST_S = 60
+"""When the first episode begins: the baseline is learnt before it."""
+EPISODE_S = 30
+PERIOD_S = 90
+DRIVER = "T3"
+FOLLOWERS = ("F7", "F3", "Fp1", "C3", "T5", "P3", "Cz")
 RESTING = (("O1", "P3"), ("O2", "P4"), ("Fz", "F4"))
+"""The links, from source to target, that are always there."""
+RESTING_COUPLING = 0.5
+GAIN_UV = 15
+"""Brings the sources to the size of EEG. The sensors add noise of 1 µV."""
+
+_BACKGROUND_CUTOFF_HZ = 4
+_ALPHA_HZ = 10
+_ALPHA_QUALITY = 5
+_FRONTAL_ALPHA = 0.25
+_EXTRA_OCCIPITAL_ALPHA = 0.6
+"""Alpha's share of a source grows towards the back of the head."""
+_CONDUCTION_REACH = 0.2
+"""The squared distance at which a source is seen at 1/e of its size."""
+_SHORTEST_DELAY_SAMPLES = 4
+_DELAY_SAMPLES_PER_DISTANCE = 3
 _HISTORY = 16
+"""Samples kept from the last second: more than the longest delay."""
+_SETTLING_S = 4
+"""Dropped while the filters settle."""
+_IMPULSE_S = 10
+"""By then a filter's response has died away."""
 
 
 class Patient:
     """An endless source; with `episodes` off it is stationary."""
 
     def __init__(self, seed: int = 0, *, episodes: bool = True, driver: str = DRIVER, coupling: float = 0.75) -> None:
-        self._seed, self._episodes, self._driver, self._coupling = seed, episodes, driver, coupling
+        self._seed = seed
+        self._episodes = episodes
+        self._driver = driver
+        self._coupling = coupling
         self.layout = Layout(tuple(Channel(name, "uV") for name in CHANNELS), RATE_HZ)
 
     def network(self, *, in_episode: bool) -> Matrix:
-        weights = np.zeros((len(CHANNELS),) * 2)
+        weights = np.zeros((len(CHANNELS), len(CHANNELS)))
         for source, target in RESTING:
-            weights[CHANNELS.index(source), CHANNELS.index(target)] = 0.5
-        for target in set(FOLLOWERS) - {self._driver} if in_episode else ():
-            weights[CHANNELS.index(self._driver), CHANNELS.index(target)] = self._coupling
+            weights[CHANNELS.index(source), CHANNELS.index(target)] = RESTING_COUPLING
+        if in_episode:
+            for target in set(FOLLOWERS) - {self._driver}:
+                weights[CHANNELS.index(self._driver), CHANNELS.index(target)] = self._coupling
         return weights
 
     def __iter__(self) -> Iterator[Item]:
@@ -47,46 +75,62 @@ class Patient:
     def seconds(self) -> Iterator[Signals]:
         random = np.random.default_rng(self._seed)
         places = np.array([scalp_positions()[name] for name in CHANNELS])
-        spread = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / 0.2)  # Volume conduction.
-        delays = 4 + np.round(3 * np.linalg.norm(places[:, None] - places, axis=2)).astype(np.int64)
-        alpha_share = 0.25 + 0.6 * np.clip(-places[:, 1:2], 0, 1)
-        background, alpha = _Colour(*signal.butter(1, 4, fs=RATE_HZ)), _Colour(*signal.iirpeak(10, 5, fs=RATE_HZ))
+        offsets = places[:, None] - places
+        conduction = np.exp(-(offsets**2).sum(axis=2) / _CONDUCTION_REACH)
+        distances = np.linalg.norm(offsets, axis=2)
+        delays = _SHORTEST_DELAY_SAMPLES + np.round(_DELAY_SAMPLES_PER_DISTANCE * distances).astype(np.int64)
+        towards_back = np.clip(-places[:, 1:2], 0, 1)
+        alpha_share = _FRONTAL_ALPHA + _EXTRA_OCCIPITAL_ALPHA * towards_back
+        background_share = np.sqrt(1 - alpha_share**2)
+        background = _ColouredNoise(*signal.butter(1, _BACKGROUND_CUTOFF_HZ, fs=RATE_HZ))
+        alpha = _ColouredNoise(*signal.iirpeak(_ALPHA_HZ, _ALPHA_QUALITY, fs=RATE_HZ))
+
         past = np.zeros((len(CHANNELS), _HISTORY))
-        for second in count(-4):  # The first seconds let the filters settle.
-            own = np.sqrt(1 - alpha_share**2) * background.next(random) + alpha_share * alpha.next(random)
-            joined, past = np.hstack([past, own]), own[:, -_HISTORY:]
-            in_episode = self._episodes and second >= FIRST_S and (second - FIRST_S) % PERIOD_S < EPISODE_S
-            x = spread @ _coupled(joined, self.network(in_episode=False), delays)
-            if in_episode:  # Sources in step add up at the scalp, so each channel is brought back to its own size.
-                coupled = spread @ _coupled(joined, self.network(in_episode=True), delays)
+        for second in count(-_SETTLING_S):
+            own = background_share * background.next(random) + alpha_share * alpha.next(random)
+            with_past = np.hstack([past, own])
+            past = own[:, -_HISTORY:]
+            x = conduction @ _coupled(with_past, self.network(in_episode=False), delays)
+            if self._in_episode(second):
+                coupled = conduction @ _coupled(with_past, self.network(in_episode=True), delays)
+                # Sources in step add up at the scalp, so each channel is brought back to its own size.
                 x = coupled * (x.std(axis=1) / coupled.std(axis=1))[:, None]
             if second >= 0:
-                yield 15 * x + random.standard_normal(x.shape)
+                yield GAIN_UV * x + random.standard_normal(x.shape)
 
     def recorded(self, seconds: int) -> Simulation:
-        x = np.hstack([second for second, _ in zip(self.seconds(), range(seconds), strict=False)])
+        x = np.hstack(list(islice(self.seconds(), seconds)))
         onsets = range(FIRST_S, seconds, PERIOD_S) if self._episodes else ()
         marks = tuple(Mark(t, f"{self._driver} drives", min(EPISODE_S, seconds - t)) for t in onsets)
         return Simulation(x, CHANNELS, RATE_HZ, self.network(in_episode=self._episodes), marks)
 
+    def _in_episode(self, second: int) -> bool:
+        if not self._episodes or second < FIRST_S:
+            return False
+        return (second - FIRST_S) % PERIOD_S < EPISODE_S
+
 
 def _coupled(own: Signals, weights: Matrix, delays: Integers) -> Signals:
     """`own` begins `_HISTORY` samples early. Each source keeps its variance."""
-    x: Signals = np.sqrt(1 - (weights**2).sum(axis=0))[:, None] * own[:, _HISTORY:]
+    own_share = np.sqrt(1 - (weights**2).sum(axis=0))
+    x: Signals = own_share[:, None] * own[:, _HISTORY:]
     for source, target in np.argwhere(weights):
-        x[target] += weights[source, target] * own[source, _HISTORY - delays[source, target] : -delays[source, target]]
+        delay = delays[source, target]
+        x[target] += weights[source, target] * own[source, _HISTORY - delay : -delay]
     return x
 
 
-class _Colour:
+class _ColouredNoise:
     """Filtered noise of unit variance, a second at a time."""
 
     def __init__(self, numerator: Floats, denominator: Floats) -> None:
-        impulse = signal.lfilter(numerator, denominator, signal.unit_impulse(10 * RATE_HZ))
-        self._filter = numerator / np.linalg.norm(impulse), denominator
+        impulse = signal.lfilter(numerator, denominator, signal.unit_impulse(_IMPULSE_S * RATE_HZ))
+        self._numerator = numerator / np.linalg.norm(impulse)
+        self._denominator = denominator
         self._state = np.zeros((len(CHANNELS), len(denominator) - 1))
 
     def next(self, random: np.random.Generator) -> Signals:
+        white = random.standard_normal((len(CHANNELS), RATE_HZ))
         x: Signals
-        x, self._state = signal.lfilter(*self._filter, random.standard_normal((len(CHANNELS), RATE_HZ)), zi=self._state)
+        x, self._state = signal.lfilter(self._numerator, self._denominator, white, zi=self._state)
         return x

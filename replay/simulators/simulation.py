@@ -24,20 +24,22 @@ class Simulation:
 
 def write_simulation(simulation: Simulation, path: Path, about: dict[str, object]) -> Path:
     """Write EDF+, and beside it the true network, whose path is returned."""
-    per_record = np.gcd(simulation.samples.shape[1], simulation.rate_hz)
+    per_record = np.gcd(simulation.samples.shape[1], simulation.rate_hz)  # EDF holds only whole records.
+    record_s = per_record / simulation.rate_hz
     signals = [
         edfio.EdfSignal(row, simulation.rate_hz, label=label, physical_dimension="uV")
         for row, label in zip(simulation.samples, simulation.channels, strict=True)
     ]
     annotations = [edfio.EdfAnnotation(mark.t, mark.duration_s, mark.text) for mark in simulation.marks]
     with whole_file(path) as partial:
-        edfio.Edf(signals, annotations=annotations, data_record_duration=per_record / simulation.rate_hz).write(partial)
+        edfio.Edf(signals, annotations=annotations, data_record_duration=record_s).write(partial)
     truth = {
         **about,
         "channels": simulation.channels,
         "weights": simulation.network.tolist(),
         "links": np.argwhere(simulation.network).tolist(),
     }
-    with whole_file(truth_path := path.with_suffix(".network.json")) as partial:
+    truth_path = path.with_suffix(".network.json")
+    with whole_file(truth_path) as partial:
         partial.write_text(json.dumps(truth) + "\n", encoding="utf-8")
     return truth_path

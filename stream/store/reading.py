@@ -76,7 +76,7 @@ class StayReader:
 
     def info_at(self, t: float) -> dict[str, Any]:
         """The setup that made a window or block ending at `t`."""
-        for setup in reversed(self.setups):
+        for setup in self.setups[::-1]:
             if setup.since < t - _ROUNDING_S:
                 return setup.info
         return self.setups[0].info

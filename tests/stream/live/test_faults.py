@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ictanet.replay.export import choose_stay, open_store
 from ictanet.stream.mqtt.link import MAX_QUEUED, Link, Outgoing
+from ictanet.stream.store.reading import choose_stay, open_store
 from tests.services import Subscriber, need
 from tests.signals import SIX, noise, until_seizure
 

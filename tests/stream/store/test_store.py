@@ -11,8 +11,7 @@ import numpy as np
 import pytest
 
 from ictanet.replay import InputError
-from ictanet.replay.export import choose_stay, open_store
-from ictanet.stream.store.reading import StayReader, stays
+from ictanet.stream.store.reading import StayReader, choose_stay, open_store, stays
 from tests.signals import SIX, noise, until_seizure, write_edf
 
 FORMAT_1 = Path(__file__).parents[2] / "fixtures" / "store-format-1.sqlite"

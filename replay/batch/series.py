@@ -1,0 +1,123 @@
+"""One estimator's results, collected over a whole recording."""
+
+import tempfile
+from array import array
+from collections import Counter
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.statistics import RunningMean
+from ictanet.stream.estimators.table import METHODS
+from ictanet.stream.jobs import Result, metric_names
+from ictanet.stream.trend import SUMMARY_S, TrendRows
+
+TREND_ROWS = 2000
+"""About as many as a chart has pixels across."""
+ONE_BUCKET_S = 1e12
+"""Longer than any recording, so that merging leaves one row."""
+KEPT_REASONS = 20
+"""A reason may name channels, so there can be very many."""
+
+
+class EstimatorSeries:
+    def __init__(self, estimator: str, window_s: float, nodes: int, duration_s: float, *, networks: bool) -> None:
+        self._estimator = estimator
+        self._window_s = window_s
+        self._nodes = nodes
+        self._bucket_s = duration_s / TREND_ROWS
+        self._times = array("d")
+        self._values = array("d")
+        self._trend: list[TrendRows] = []
+        self._unmerged: list[TrendRows] = []
+        self._mean = RunningMean()
+        self._failures = 0
+        self._reasons: Counter[str] = Counter()
+        self._weights = _MatricesOnDisk(np.float64, nodes) if networks else None
+        self._links = _MatricesOnDisk(np.bool_, nodes) if networks else None
+
+    def add(self, result: Result) -> None:
+        self._times.append(result.t)
+        self._values.extend(result.values)
+        self._mean.add(result.network.weights)
+        directed = METHODS[result.estimator].directed
+        self._unmerged.append(TrendRows.of_window(result.t, result.values, result.nodes, directed=directed))
+        if result.t - self._unmerged[0].start[0] >= self._bucket_s:
+            self._close_bucket()
+        if result.failed:
+            self._failures += 1
+        if result.network.reason:
+            self._reasons[result.network.reason] += 1
+        if self._weights and self._links:
+            self._weights.append(result.network.weights)
+            self._links.append(result.network.links)
+
+    def metrics(self) -> dict[str, Floats]:
+        """`t` and each metric."""
+        names = metric_names(self._estimator)
+        table = np.array(self._values).reshape(len(self._times), len(names))
+        return {"t": np.array(self._times), **dict(zip(names, table.T, strict=True))}
+
+    def finish_trend(self) -> Floats:
+        if self._unmerged:
+            self._close_bucket()
+        if not self._trend:
+            return np.empty(0)
+        return TrendRows.joined(self._trend).table
+
+    def finish_networks(self) -> dict[str, Any]:
+        """Its arrays of networks.npz; none if they were not asked for."""
+        if not (self._weights and self._links):
+            return {}
+        return {
+            self._estimator: self._weights.finish(),
+            f"{self._estimator}_t": np.array(self._times),
+            f"{self._estimator}_links": self._links.finish(),
+        }
+
+    def mean_network(self) -> Floats:
+        return np.broadcast_to(self._mean.mean, (self._nodes, self._nodes))
+
+    def reasons(self) -> dict[str, int]:
+        return dict(self._reasons.most_common(KEPT_REASONS))
+
+    def notices(self) -> list[str]:
+        name = self._estimator
+        notices = []
+        if self._failures:
+            notices.append(f"{name} failed in {self._failures} windows; their values are undefined.")
+        if not self._times:
+            notices.append(f"{name} has no result: it needs {self._window_s:g} s of signal in a row.")
+        elif np.isnan(self._values).all():
+            commonest_reason, _ = self._reasons.most_common(1)[0]
+            notices.append(f"{name} has no defined value: {commonest_reason}.")
+        return notices
+
+    def _close_bucket(self) -> None:
+        summaries = TrendRows.joined(self._unmerged).merged(SUMMARY_S, mean_flow=True)
+        self._trend.append(summaries.merged(ONE_BUCKET_S))
+        self._unmerged = []
+
+
+class _MatricesOnDisk:
+    """A day's networks would fill the memory."""
+
+    def __init__(self, dtype: DTypeLike, nodes: int) -> None:
+        self._dtype = np.dtype(dtype)
+        self._nodes = nodes
+        self._count = 0
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
+
+    def append(self, matrix: NDArray[Any]) -> None:
+        self._file.write(matrix.tobytes())
+        self._count += 1
+
+    def finish(self) -> NDArray[Any]:
+        shape = (self._count, self._nodes, self._nodes)
+        with self._file as file:
+            if not self._count:  # An empty file cannot be mapped.
+                return np.empty(shape, self._dtype)
+            file.flush()
+            return np.memmap(file, self._dtype, "r", shape=shape)
