@@ -1,14 +1,21 @@
 """`ictanet analyze`."""
 
 import sys
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from ictanet.cli.options import Excerpt, Out, PipelineOptions
 from ictanet.cli.printing import plain, progress_bar, say
 from ictanet.config.errors import InputError
+
+if TYPE_CHECKING:
+    from ictanet.replay.batch.archive import Task
+
+LISTED = 8
+"""Of each kind of remark, so that it stays on a line or two."""
 
 
 def analyze(
@@ -25,10 +32,8 @@ def analyze(
     ] = None,
 ) -> None:
     """Run recordings through the pipeline at full speed, and write the results."""
-    from ictanet.replay.batch.archive import Options, plan_tasks, read_run, run_task, write_summary
-    from ictanet.replay.batch.workers import on_cores, on_dask
+    from ictanet.replay.batch.archive import Options, plan_tasks, read_run, write_summary
     from ictanet.replay.files import check_writable
-    from ictanet.stream.estimators.machinery.compiled import thread_count
 
     writer = None
     if report:
@@ -38,33 +43,47 @@ def analyze(
     options = Options(pipeline.settings(), excerpt.start, excerpt.stop, excerpt.stream, networks, writer)
     check_writable(out)
     tasks = plan_tasks(paths, out, options, join=join)
-    missing, failures = [task for task in tasks if force or not task.is_done()], {}
+    missing = [task for task in tasks if force or not task.is_done()]
     if len(missing) < len(tasks):
         say(f"{len(tasks) - len(missing)} of {len(tasks)} already done with these settings; --force does them again.")
-    with progress_bar(missing[0].files[0].name if len(missing) == 1 else f"{len(missing)} recordings") as advance:
-        if scheduler:
-            finished = on_dask(missing, scheduler)
-        elif len(missing) > 1:
-            finished = on_cores(missing, thread_count())
-        else:
-            finished = ((task, run_task(task, advance)) for task in missing)
-        for count, (task, failure) in enumerate(finished, start=1):
+    title = missing[0].files[0].name if len(missing) == 1 else f"{len(missing)} recordings"
+    failures = {}
+    with progress_bar(title) as advance:
+        for count, (task, failure) in enumerate(_run(missing, scheduler, advance), start=1):
             advance(count / len(missing))
-            if failure and len(tasks) == 1:
+            if not failure:
+                _print_outcome(task.folder, read_run(task.folder))
+            elif len(tasks) == 1:
                 raise InputError(failure)
-            if failure:
+            else:
                 failures[task.folder] = failure
                 print(plain(f"{task.files[0].name}: {failure}"), file=sys.stderr)
-                continue
-            run = read_run(task.folder)
-            alerts = f"{run['alerts']['high']} high and {run['alerts']['medium']} medium alerts"
-            say(f"{task.folder}: {run['duration']:g} s, {len(run['channels'])} channels, {alerts}")
-            for remark in _remarks(run):
-                print(plain(f"  {remark}"), file=sys.stderr)
     if len(tasks) > 1:
         write_summary(out, tasks, failures)
     if failures:
         raise InputError(f"{len(failures)} of {len(tasks)} recordings failed. {out / 'summary.csv'} lists them.")
+
+
+def _run(
+    tasks: list["Task"], scheduler: str | None, advance: Callable[[float], None]
+) -> Iterable[tuple["Task", str | None]]:
+    """Each task as it finishes, with why it failed, if it did."""
+    from ictanet.replay.batch.archive import run_task
+    from ictanet.replay.batch.workers import on_cores, on_dask
+    from ictanet.stream.estimators.machinery.compiled import thread_count
+
+    if scheduler:
+        return on_dask(tasks, scheduler)
+    if len(tasks) > 1:
+        return on_cores(tasks, thread_count())
+    return ((task, run_task(task, advance)) for task in tasks)
+
+
+def _print_outcome(folder: Path, run: dict[str, Any]) -> None:
+    alerts = f"{run['alerts']['high']} high and {run['alerts']['medium']} medium alerts"
+    say(f"{folder}: {run['duration']:g} s, {len(run['channels'])} channels, {alerts}")
+    for remark in _remarks(run):
+        print(plain(f"  {remark}"), file=sys.stderr)
 
 
 def _remarks(run: dict[str, Any]) -> list[str]:
@@ -74,9 +93,11 @@ def _remarks(run: dict[str, Any]) -> list[str]:
         "Bad signal at times": list(bad),
         "Gaps": [f"{start:g}–{end:g} s" for start, end in run["gaps"]],
     }
-    shown = [
-        f"{title}: {'; '.join(found[:8])}{'; more in run.json' * (len(found) > 8)}."
-        for title, found in lists.items()
-        if found
-    ]
-    return [*shown, *(f"Warning: {notice}" for notice in run["notices"])]
+    remarks = []
+    for title, found in lists.items():
+        shown = found[:LISTED]
+        if len(found) > LISTED:
+            shown.append("more in run.json")
+        if shown:
+            remarks.append(f"{title}: {'; '.join(shown)}.")
+    return [*remarks, *(f"Warning: {notice}" for notice in run["notices"])]

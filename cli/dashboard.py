@@ -1,10 +1,15 @@
 """`ictanet dashboard`."""
 
+import os
+import sys
 from typing import Annotated
 
 from typer import Option
 
 from ictanet.cli.options import USUAL_BROKER, Broker, CredentialsFile, Port
+
+BROKER_WAIT_S = 5
+"""A broker that was started together with the dashboard may not be listening yet."""
 
 
 def dashboard(
@@ -21,13 +26,11 @@ def dashboard(
 ) -> None:
     """Serve the dashboard for every bed on a broker."""
     import asyncio
-    import os
-    import sys
     import threading
     from contextlib import suppress
 
-    if attached:  # Started by a monitor: go when it goes.
-        threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()
+    if attached:
+        threading.Thread(target=_exit_with_the_monitor, daemon=True).start()
 
     from ictanet.config.broker import load_credentials, parse_broker
     from ictanet.dashboard.access import Access
@@ -35,11 +38,19 @@ def dashboard(
     from ictanet.stream.mqtt.link import check_broker
 
     secrets = load_credentials(credentials)
-    address, access = parse_broker(broker, secrets), Access.for_host(host, names or [], secrets)
+    address = parse_broker(broker, secrets)
+    access = Access.for_host(host, names or [], secrets)
     if not attached:
-        asyncio.run(check_broker(address, 5))
-    server = create_server(address, access, host, port, attached)
+        asyncio.run(check_broker(address, BROKER_WAIT_S))
+    server = create_server(address, access, host, port, home_bed=attached)
     if not attached:
-        print(f"Dashboard: http://{f'[{host}]' if ':' in host else host}:{server.effective_port}/", flush=True)
+        url_host = f"[{host}]" if ":" in host else host
+        print(f"Dashboard: http://{url_host}:{server.effective_port}/", flush=True)
     with suppress(KeyboardInterrupt):
         server.run()
+
+
+def _exit_with_the_monitor() -> None:
+    """The monitor that started this process holds its input open for as long as it lives."""
+    sys.stdin.read()
+    os._exit(0)

@@ -18,4 +18,5 @@ def demo(
     from ictanet.replay.simulators.patient import Patient
 
     patient = Patient()
-    run_monitor(PacedSource(patient, patient.layout, "demo", parse_speed(speed)), pipeline.settings(), services, "demo")
+    source = PacedSource(patient, patient.layout, "demo", parse_speed(speed))
+    run_monitor(source, pipeline.settings(), services, "demo")

@@ -14,10 +14,20 @@ from ictanet.cli.options import grouped
 from ictanet.config.errors import InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    *(demo.demo, monitor.monitor, replay.replay, streams.streams, dashboard.dashboard, alerts.alerts),
-    *(analyze.analyze, export.export, score.score, simulate.simulate),
-):
+COMMANDS = (
+    demo.demo,
+    monitor.monitor,
+    replay.replay,
+    streams.streams,
+    dashboard.dashboard,
+    alerts.alerts,
+    analyze.analyze,
+    export.export,
+    score.score,
+    simulate.simulate,
+)
+"""In the order of --help."""
+for command in COMMANDS:
     app.command()(grouped(command))
 app.add_typer(study.app, name="study")
 

@@ -44,7 +44,8 @@ class PipelineOptions:
             "signal.reference": self.reference,
             "signal.space": self.space,
         }
-        overrides = dict(map(parse_assignment, self.assignments or ())) | {k: v for k, v in flags.items() if v}
+        overrides = dict(map(parse_assignment, self.assignments or ()))
+        overrides |= {key: value for key, value in flags.items() if value}
         settings = load_settings(self.preset or preset, self.config, overrides)
         check_estimators(settings)
         return settings
@@ -77,10 +78,16 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def flat(**values: Any) -> None:
-        built = {name: group(**{field: values.pop(field) for field in fields[name]}) for name, group in groups.items()}
+        built = {}
+        for name, group in groups.items():
+            members = {field: values.pop(field) for field in fields[name]}
+            built[name] = group(**members)
         command(**values, **built)
 
-    flattened = [each for name in own for each in (fields[name].values() if name in groups else [own[name]])]
+    flattened: list[inspect.Parameter] = []
+    for name, parameter in own.items():
+        flattened += fields[name].values() if name in groups else [parameter]
     signature = inspect.Signature([each.replace(kind=each.KEYWORD_ONLY) for each in flattened])
-    flat.__signature__, flat.__annotations__ = signature, {each.name: each.annotation for each in flattened}  # type: ignore[attr-defined]
+    flat.__signature__ = signature  # type: ignore[attr-defined]
+    flat.__annotations__ = {each.name: each.annotation for each in flattened}
     return flat

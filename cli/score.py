@@ -19,5 +19,9 @@ def score(
     from ictanet.replay.events.scoring import score_paths
 
     figures = score_paths(alerts, reference, priority, label, duration).figures()
-    lines = (f"{name:22}{'undefined' if value is None else f'{value:.4g}'}" for name, value in figures.items())
-    print(json.dumps(figures) if as_json else "\n".join(lines))
+    if as_json:
+        print(json.dumps(figures))
+        return
+    for name, value in figures.items():
+        shown = "undefined" if value is None else f"{value:.4g}"
+        print(f"{name:22}{shown}")

@@ -7,6 +7,10 @@ from typer import Argument, Option
 
 from ictanet.config.errors import InputError
 
+DEPTH_ELECTRODES = 4
+DEPTH_LEADERS = (2, 20)
+"""The contacts that lead the discharges lie on different electrodes, so that there are two foci to find."""
+
 
 def simulate(
     system: Annotated[Literal["henon", "mackey-glass", "var", "sources", "depth", "patient"], Argument()],
@@ -33,10 +37,14 @@ def simulate(
     if system == "patient":
         simulation = Patient(seed).recorded(seconds)
     elif system == "sources":
-        simulation = kotiuchyi.mixed_sources(max(seconds * kotiuchyi.RATE_HZ // (2 * kotiuchyi.TRIAL), 1), random)
+        trials_each = seconds * kotiuchyi.RATE_HZ // (2 * kotiuchyi.TRIAL)  # There are two conditions.
+        simulation = kotiuchyi.mixed_sources(max(trials_each, 1), random)
     elif system == "depth":
-        simulation = depth.depth_recording(4, max(round(seconds / depth.PERIOD_S) - 1, 1), [2, 20], random)
+        discharges = round(seconds / depth.PERIOD_S) - 1
+        simulation = depth.depth_recording(DEPTH_ELECTRODES, max(discharges, 1), DEPTH_LEADERS, random)
     else:
         simulation = koutlis.coupled_system(system, network, nodes, seconds * koutlis.RATE_HZ, random)
         about["network"] = network
-    print(path, write_simulation(simulation, path, about), sep="\n")
+    network_path = write_simulation(simulation, path, about)
+    print(path)
+    print(network_path)

@@ -17,7 +17,7 @@ app = Typer(
 
 
 @dataclass(frozen=True)
-class Study:
+class StudyOptions:
     files: Annotated[list[Path], Argument(help="The recordings.")]
     out: Out
     events: Annotated[
@@ -33,21 +33,25 @@ class Study:
 
         check_writable(self.out)
         with progress_bar("Studying") as progress:
-            shared = {
-                "events": self.events,
-                "label": self.label,
-                "settings": settings,
-                "out": self.out,
-                "progress": progress,
-            }
-            result = analyse(self.files, **shared, **own)
-        write(result, self.out / "report.html")
-        print(*map(plain, getattr(result, "notes", ())), self.out / "report.html", sep="\n")
+            result = analyse(
+                self.files,
+                events=self.events,
+                label=self.label,
+                settings=settings,
+                out=self.out,
+                progress=progress,
+                **own,
+            )
+        report = self.out / "report.html"
+        write(result, report)
+        for note in getattr(result, "notes", ()):
+            print(plain(note))
+        print(report)
 
 
 @app.command()
 @grouped
-def events(study: Study, pipeline: PipelineOptions) -> None:
+def events(study: StudyOptions, pipeline: PipelineOptions) -> None:
     """Metrics before, during and after events."""
     from ictanet.dashboard.reports.events_study import write_report
     from ictanet.replay.studies import study_events
@@ -58,7 +62,7 @@ def events(study: Study, pipeline: PipelineOptions) -> None:
 @app.command()
 @grouped
 def sources(
-    study: Study,
+    study: StudyOptions,
     pipeline: PipelineOptions,
     conditions: Annotated[
         str, Option(metavar="A,B", help="Two of base, pre, during, post; or two event labels.")
@@ -78,7 +82,7 @@ def sources(
 @app.command()
 @grouped
 def ddcg(
-    study: Study,
+    study: StudyOptions,
     pipeline: PipelineOptions,
     permutations: Annotated[int, Option(min=1, max=10**8, metavar="N")] = 1_000_000,
     level: Annotated[float, Option(min=1e-6, max=0.5, metavar="P", help="The family-wise error in each band.")] = 0.05,
@@ -92,7 +96,7 @@ def ddcg(
 
 @app.command()
 @grouped
-def zone(study: Study, pipeline: PipelineOptions) -> None:
+def zone(study: StudyOptions, pipeline: PipelineOptions) -> None:
     """Rank the contacts and clusters that drive, by transfer entropy."""
     from ictanet.dashboard.reports.zone_studies import write_zone_report
     from ictanet.replay.studies import study_zone

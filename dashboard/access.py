@@ -20,6 +20,14 @@ def _address(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return None
 
 
+def _login(credentials: Credentials) -> bytes | None:
+    user = credentials.dashboard_username
+    password = credentials.dashboard_password
+    if not (user and password):
+        return None
+    return f"{user}:{password.get_secret_value()}".encode()
+
+
 @dataclass(frozen=True)
 class Access:
     names: frozenset[str]
@@ -30,33 +38,42 @@ class Access:
     @classmethod
     def for_host(cls, host: str, names: Sequence[str], credentials: Credentials) -> "Access":
         """Further names mean a proxy in front, which reaches beyond loopback as well."""
-        address, user, password = _address(host), credentials.dashboard_username, credentials.dashboard_password
-        local = host == "localhost" or (address is not None and address.is_loopback)
-        if (names or not local) and not (user and password):
+        address = _address(host)
+        login = _login(credentials)
+        loopback = host == "localhost" or (address is not None and address.is_loopback)
+        if (names or not loopback) and login is None:
             raise InputError(
                 f"Beyond loopback the dashboard needs a login. Set {PREFIX}DASHBOARD_USERNAME and"
                 f" {PREFIX}DASHBOARD_PASSWORD."
             )
-        known = {"localhost", "127.0.0.1", "::1", host, *names, *([] if local else [socket.gethostname()])}
-        login = f"{user}:{password.get_secret_value()}".encode() if user and password else None
-        return cls(frozenset(name.lower() for name in known), bool(address and address.is_unspecified), login)
+        known = {"localhost", "127.0.0.1", "::1", host, *names}
+        if not loopback:
+            known.add(socket.gethostname())
+        all_interfaces = address is not None and address.is_unspecified
+        return cls(frozenset(name.lower() for name in known), all_interfaces, login)
 
     def refusal(self, request: Request) -> Response | None:
         host = request.headers.get("Host", "")
         try:
-            name, origin = (
-                urlsplit(f"//{host}").hostname or "",
-                urlsplit(request.headers.get("Origin", f"//{host}")).netloc,
-            )
+            name = urlsplit(f"//{host}").hostname or ""
+            origin = urlsplit(request.headers.get("Origin", f"//{host}")).netloc
         except ValueError:
             name = origin = ""
-        if name not in self.names and not (self.any_address and _address(name)):
+        if not self._knows(name):
             return Response("Unknown host name. Start the dashboard with --server-name.\n", 403, mimetype="text/plain")
         foreign = origin != host or request.headers.get("Sec-Fetch-Site", "same-origin") != "same-origin"
         if request.method not in ("GET", "HEAD") and foreign:
             return Response("Commands from other sites are refused.\n", 403, mimetype="text/plain")
-        given = request.authorization
-        offered = f"{given.username}:{given.password}".encode() if given else b""
-        if self.login and request.path != "/health" and not hmac.compare_digest(offered, self.login):
+        if request.path != "/health" and not self._admits(request):
             return Response("Log in.\n", 401, {"WWW-Authenticate": 'Basic realm="ictanet", charset="UTF-8"'})
         return None
+
+    def _knows(self, name: str) -> bool:
+        return name in self.names or (self.any_address and _address(name) is not None)
+
+    def _admits(self, request: Request) -> bool:
+        if not self.login:
+            return True
+        given = request.authorization
+        offered = f"{given.username}:{given.password}".encode() if given else b""
+        return hmac.compare_digest(offered, self.login)

@@ -3,6 +3,7 @@
 import time
 import zlib
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import parse_qs
@@ -11,23 +12,33 @@ from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update
 
 from ictanet.dashboard import banners, comparison, station
 from ictanet.dashboard.bed import Bed, Condition
-from ictanet.dashboard.bed_view import BedView, Choices, alert_bar
-from ictanet.dashboard.figures.theme import DARK, LIGHT, message_figure
-from ictanet.dashboard.glossary import metric_title
+from ictanet.dashboard.bed_view import BedView, Choices
+from ictanet.dashboard.figures.theme import DARK, LIGHT, Theme, message_figure
+from ictanet.dashboard.glossary import MAIN_METRIC, metric_title
 from ictanet.dashboard.layout import CONTROLS, page
 from ictanet.dashboard.ward import Ward
-from ictanet.stream.mqtt.messages import Ack, MarkCommand
+from ictanet.stream.mqtt.messages import Ack, Command, InfoMessage, MarkCommand
 
 SLOW_EVERY_S = 2.0
 """Drawing costs a browser dearly, and only the EEG needs every poll."""
+FIGURES = ("eeg.figure", "network.figure", "trends.figure")
 PARTS = (
-    *("page.className", "eeg.figure", "network.figure", "trends.figure"),
-    *(
-        f"{name}.children"
-        for name in ("header", "alerts", "station", "remarks", "comparison", "events", "network-note", "trend-note")
-    ),
-    *(f"{name}.{what}" for name in ("estimator", "metric") for what in ("options", "value")),
+    "page.className",
+    *FIGURES,
+    "header.children",
+    "alerts.children",
+    "station.children",
+    "remarks.children",
+    "comparison.children",
+    "events.children",
+    "network-note.children",
+    "trend-note.children",
+    "estimator.options",
+    "estimator.value",
+    "metric.options",
+    "metric.value",
 )
+"""All that a poll can fill, each as an element's id and its property."""
 
 
 class Update:
@@ -41,120 +52,181 @@ class Update:
         self.draw(part, value, lambda: value)
 
     def draw(self, part: str, source: object, make: Callable[[], Any]) -> None:
-        if self.shown.get(part) != (digest := zlib.crc32(repr(source).encode())):
-            self.shown[part], self.parts[part] = digest, make()
+        digest = zlib.crc32(repr(source).encode())
+        if self.shown.get(part) != digest:
+            self.parts[part] = make()
+            self.shown[part] = digest
 
 
 def poll(ward: Ward, name: str | None, chosen: dict[str, Any], moment: dict[str, Any], shown: dict[str, Any]) -> Update:
-    """For the bed `name`, or else the station."""
-    update, theme = Update(shown), LIGHT if chosen["theme"] == "light" else DARK
+    """For the bed `name`, or else the station. `chosen` has the controls' values, `moment` what is under review."""
+    update = Update(shown)
+    theme = LIGHT if chosen["theme"] == "light" else DARK
     bed = ward.beds.get(name or "")
-    waiting = (
-        Condition("No such bed yet", "No monitor has reported under this name.")
-        if name
-        else Condition("Connected", "", "ok")
-    )
-    condition = (
-        bed.condition(connected=ward.connected)
-        if bed
-        else waiting
-        if ward.connected
-        else Condition("Broker lost", "Nothing here is current.")
-    )
-    moment = moment if bed and moment.get("run") == bed.run else {}
-    grey = condition.stale and not (moment and condition.level == "done")
-    update.set("page.className", f"{'show-bed' if name else 'show-station'} {'stale' * grey}")
-    update.shown |= {"bed": name, "run": bed and bed.run}
-    dropped = [f"{ward.dropped} bad messages dropped."] * bool(ward.dropped)
-    remarks = " ".join([*(banners.remarks(bed) if bed else []), *dropped])
-    update.set("remarks.children", html.Span(remarks, title=remarks))
+    condition = _condition(ward, name, bed)
+    if bed is None or moment.get("run") != bed.run:
+        moment = {}
+    update.shown["bed"] = name
+    update.shown["run"] = bed.run if bed else None
+    update.set("page.className", _page_class(name, condition, reviewing=bool(moment)))
+    update.set("remarks.children", _remarks(ward, bed))
     if bed is None:
-        title = [
-            html.H1(name or "Central station"),
-            banners.state_badge(condition),
-            html.Span(condition.detail, className="detail"),
-        ]
-        update.set("header.children", title)
+        detail = html.Span(condition.detail, className="detail")
+        update.set("header.children", [html.H1(name or "Central station"), banners.state_badge(condition), detail])
         if name is None:
             update.set("station.children", station.tiles(ward.beds.values(), theme, connected=ward.connected))
         return update
     update.set("header.children", banners.header(bed, condition))
-    update.set("alerts.children", alert_bar(bed, moment.get("at"), stale=condition.stale))
+    update.set("alerts.children", banners.alert_bar(bed, moment.get("at"), stale=condition.stale))
     update.set("events.children", comparison.event_list(bed, moment.get("event")))
-    _draw_panels(update, ward, bed, chosen | {"theme": theme, "at": moment.get("at"), "event": moment.get("event")})
+    if bed.info is None or not bed.info.estimators:
+        _blank_panels(update, theme)
+        return update
+    estimator, metric = _fill_menus(update, bed.info, chosen["estimator"], chosen["metric"])
+    choices = Choices(
+        montage=chosen["montage"],
+        gain=chosen["gain"],
+        estimator=estimator,
+        view=chosen["view"],
+        metric=metric,
+        span=chosen["span"],
+        theme=theme,
+        at=moment.get("at"),
+        event=moment.get("event"),
+    )
+    _draw_panels(update, bed, BedView(ward, bed, bed.info, choices), choices)
     return update
 
 
-def _draw_panels(update: Update, ward: Ward, bed: Bed, chosen: dict[str, Any]) -> None:
-    if not (info := bed.info) or not info.estimators:
-        for part in ("eeg.figure", "network.figure", "trends.figure"):
-            update.set(part, message_figure("Waiting for the monitor.", chosen["theme"]))
-        update.set("comparison.children", [])
-        return
-    if chosen["estimator"] not in info.estimators:
-        chosen["estimator"] = update.parts["estimator.value"] = station.preferred_estimator(info.estimators)
-    metrics = info.estimators[chosen["estimator"]].metrics
-    if chosen["metric"] not in metrics:
-        chosen["metric"] = update.parts["metric.value"] = station.METRIC if station.METRIC in metrics else metrics[0]
-    update.set("estimator.options", [{"label": about.title, "value": name} for name, about in info.estimators.items()])
-    update.set("metric.options", [{"label": metric_title(metric), "value": metric} for metric in metrics])
+def _condition(ward: Ward, name: str | None, bed: Bed | None) -> Condition:
+    if bed:
+        return bed.condition(connected=ward.connected)
+    if not ward.connected:
+        return Condition("Broker lost", "Nothing here is current.", reachable=False)
+    if name:
+        return Condition("No such bed yet", "No monitor has reported under this name.", reachable=False)
+    return Condition("Connected", "", "ok")
 
-    choices = Choices(**chosen)
-    view, news = BedView(ward, bed, info, choices), (choices, bed.run, len(bed.events), bed.has_history)
-    # Under review, EEG and network change only when the store's answer does.
-    slowly = bed.t // SLOW_EVERY_S, bed.status and bed.status.state
-    now, newest = (slowly, bed.eeg and bed.eeg[-1][0]) if choices.at is None else (view.answered, None)
-    update.draw("eeg.figure", (news, now, newest), view.eeg)
-    update.draw("network.figure", (news, now), view.network)
-    update.draw("trends.figure", (news, slowly), view.trends)
-    update.draw("comparison.children", (news, now, slowly), view.comparison)
+
+def _page_class(name: str | None, condition: Condition, *, reviewing: bool) -> str:
+    view = "show-bed" if name else "show-station"
+    reviewing_a_finished_run = reviewing and condition.level == "done"
+    stale = "stale" if condition.stale and not reviewing_a_finished_run else ""
+    return f"{view} {stale}"
+
+
+def _remarks(ward: Ward, bed: Bed | None) -> Any:
+    sentences = banners.remarks(bed) if bed else []
+    if ward.dropped:
+        sentences.append(f"{ward.dropped} bad messages dropped.")
+    remarks = " ".join(sentences)
+    return html.Span(remarks, title=remarks)
+
+
+def _blank_panels(update: Update, theme: Theme) -> None:
+    for part in FIGURES:
+        update.set(part, message_figure("Waiting for the monitor.", theme))
+    update.set("comparison.children", [])
+
+
+def _fill_menus(update: Update, info: InfoMessage, estimator: str, metric: str) -> tuple[str, str]:
+    """Returns the estimator and the metric to show: the chosen ones, if the monitor has them."""
+    if estimator not in info.estimators:
+        estimator = station.steadiest_estimator(info)
+        update.parts["estimator.value"] = estimator
+    metrics = info.estimators[estimator].metrics
+    if metric not in metrics:
+        metric = MAIN_METRIC if MAIN_METRIC in metrics else metrics[0]
+        update.parts["metric.value"] = metric
+    update.set("estimator.options", [{"label": about.title, "value": name} for name, about in info.estimators.items()])
+    update.set("metric.options", [{"label": metric_title(name), "value": name} for name in metrics])
+    return estimator, metric
+
+
+def _draw_panels(update: Update, bed: Bed, view: BedView, choices: Choices) -> None:
+    """Each panel is drawn again only when what it is listed with has changed."""
+    subject = (choices, bed.run, len(bed.events), bed.has_history)
+    slow_tick = (bed.t // SLOW_EVERY_S, bed.status.state if bed.status else None)
+    moment: object
+    if choices.at is None:
+        moment = slow_tick
+        newest_eeg = bed.eeg[-1].end if bed.eeg else None
+    else:  # Under review, EEG and network change only when the store's answer does.
+        moment = view.answered
+        newest_eeg = None
+    update.draw("eeg.figure", (subject, moment, newest_eeg), view.eeg)
+    update.draw("network.figure", (subject, moment), view.network)
+    update.draw("trends.figure", (subject, slow_tick), view.trends)
+    update.draw("comparison.children", (subject, moment, slow_tick), view.comparison)
     update.set("network-note.children", view.network_note())
     update.set("trend-note.children", view.trend_note())
+
+
+def _bed_in_url(path: str | None, query: str | None, home_bed: str | None) -> str | None:
+    """None for the station."""
+    if path == "/station":
+        return None
+    names = parse_qs((query or "").removeprefix("?")).get("bed")
+    return names[0] if names else home_bed
+
+
+def _review(ward: Ward, click: dict[str, Any], shown: dict[str, Any]) -> Any:
+    """The moment that a click on the trend chose."""
+    bed = ward.beds.get(shown["bed"])
+    if not (bed and click):
+        return no_update
+    at = bed.clock.t_of(click["points"][0]["x"])
+    return {"at": round(at, 1), "run": bed.run}
+
+
+def _act(ward: Ward, action: dict[str, Any]) -> str:
+    """Sends a button's command, and says how that went."""
+    try:
+        path, command = _command(action)
+        bed = ward.beds[action["bed"]]
+    except (KeyError, ValueError, TypeError):
+        return "Not sent: that is no command for a known bed."
+    if not bed.condition(connected=ward.connected).reachable:
+        return "Not sent: the monitor is out of reach."
+    sent = ward.command(bed.name, path, command)
+    return "Sent; it shows once the monitor confirms." if sent else "Not sent."
+
+
+def _command(action: dict[str, Any]) -> tuple[str, Command]:
+    if "ack" in action:
+        return "ack", Ack(id=action["ack"])
+    return "mark", MarkCommand(text=action["mark"])
 
 
 def create_app(ward: Ward, home_bed: str | None) -> Any:
     app: Any = Dash(__name__, title="ictanet", update_title="", assets_folder=str(Path(__file__).with_name("assets")))
     app.layout = page()
-    controls = [(name, "value") for name in CONTROLS]
-    app.clientside_callback(
-        ClientsideFunction("ictanet", "gate"),
-        [
-            Input("moment", "data"),
-            Input("url", "href"),
-            *(Input(*each) for each in controls),
-        ],
-    )
+
+    causes = [Input("moment", "data"), Input("url", "href"), *(Input(name, "value") for name in CONTROLS)]
+    app.clientside_callback(ClientsideFunction("ictanet", "gate"), causes)
     app.clientside_callback(ClientsideFunction("ictanet", "answered"), Input("shown", "data"), State("theme", "value"))
 
     def fill(_tick: object, path: str | None, query: str | None, moment: Any, shown: Any, *values: Any) -> list[Any]:
-        name = None if path == "/station" else parse_qs((query or "?")[1:]).get("bed", [home_bed])[0]
+        name = _bed_in_url(path, query, home_bed)
+        chosen = dict(zip(CONTROLS, values, strict=True))
         with ward.lock:
-            update = poll(ward, name, dict(zip(CONTROLS, values, strict=True)), moment or {}, shown or {})
+            update = poll(ward, name, chosen, moment or {}, shown or {})
         return [update.shown, *(update.parts.get(part, no_update) for part in PARTS)]
 
     def review(click: dict[str, Any], shown: dict[str, Any]) -> Any:
-        bed = ward.beds.get(shown["bed"])
-        return {"at": round(bed.clock.t_of(click["points"][0]["x"]), 1), "run": bed.run} if bed and click else no_update
+        return _review(ward, click, shown)
 
     def act(action: dict[str, Any]) -> str:
-        try:
-            path, command = (
-                ("ack", Ack(id=action["ack"])) if "ack" in action else ("mark", MarkCommand(text=action["mark"]))
-            )
-            bed = ward.beds[action["bed"]]
-        except (KeyError, ValueError, TypeError):
-            return "Not sent: that is no command for a known bed."
-        if bed.condition(connected=ward.connected).label in ("Broker lost", "Monitor offline", "Monitor silent"):
-            return "Not sent: the monitor is out of reach."
-        return "Sent; it shows once the monitor confirms." if ward.command(bed.name, path, command) else "Not sent."
+        return _act(ward, action)
 
+    outputs = [Output("shown", "data")]
+    for part in PARTS:
+        element, attribute = part.split(".")
+        outputs.append(Output(element, attribute))
     states = [State("url", "pathname"), State("url", "search"), State("moment", "data"), State("shown", "data")]
-    outputs = [Output("shown", "data"), *(Output(part.split(".")[0], part.split(".")[1]) for part in PARTS)]
-    app.callback(
-        outputs, Input("tick", "data"), [*states, *(State(*each) for each in controls)], prevent_initial_call=True
-    )(fill)
-    app.callback(
-        Output("moment", "data"), Input("trends", "clickData"), State("shown", "data"), prevent_initial_call=True
-    )(review)
-    app.callback(Output("feedback", "children"), Input("action", "data"), prevent_initial_call=True)(act)
+    states += [State(name, "value") for name in CONTROLS]
+    callback = partial(app.callback, prevent_initial_call=True)
+    callback(outputs, Input("tick", "data"), states)(fill)
+    callback(Output("moment", "data"), Input("trends", "clickData"), State("shown", "data"))(review)
+    callback(Output("feedback", "children"), Input("action", "data"))(act)
     return app

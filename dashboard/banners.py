@@ -11,6 +11,16 @@ from ictanet.stream.mqtt.messages import AlertMessage
 
 _SIGNS = {"ok": "●", "wait": "◔", "done": "■", "fault": "✖"}
 _BADGES = {"high": "‼ HIGH", "medium": "! MEDIUM", "technical": "⚙ TECHNICAL"}
+_MEASURES = {
+    "amplitude_uv": "Size (µV) at",
+    "rhythmicity": "Rhythm at",
+    "out_strength": "Flow out of",
+    "in_strength": "Flow into",
+}
+SHOWN_EVIDENCE = 3
+"""What fits on a banner's second line."""
+SHOWN_NOTICES = 2
+"""The latest ones, as the footer has one line."""
 
 
 def button(label: Any, css: str = "", **data: object) -> Any:
@@ -28,18 +38,23 @@ def state_badge(condition: Condition) -> Any:
 
 
 def source_badge(bed: Bed) -> Any:
-    source = bed.info.source if bed.info else bed.status.source if bed.status else "unknown"
-    source = "replay" if source == "live" and bed.info and bed.info.simulated else source
+    source = _source(bed)
     return html.Span(source.upper(), className=f"source {source}")
 
 
+def _source(bed: Bed) -> str:
+    if bed.info is None:
+        return bed.status.source if bed.status else "unknown"
+    if bed.info.source == "live" and bed.info.simulated:  # A file played as a stream.
+        return "replay"
+    return bed.info.source
+
+
 def quality(bed: Bed) -> str:
-    good = sum(state == "good" for state in bed.states.values())
-    return (
-        f"{'⚠ ' * (good < len(bed.states))}{good} of {len(bed.states)} channels good"
-        if bed.states
-        else "Quality unknown"
-    )
+    if not bed.states:
+        return "Quality unknown"
+    words = f"{bed.good_channels} of {len(bed.states)} channels good"
+    return f"⚠ {words}" if bed.good_channels < len(bed.states) else words
 
 
 def header(bed: Bed, condition: Condition) -> list[Any]:
@@ -57,48 +72,61 @@ def header(bed: Bed, condition: Condition) -> list[Any]:
 
 def alert_banner(bed: Bed, alert: AlertMessage, *, brief: bool = False) -> Any:
     level = level_of(alert)
-    when = f"since {bed.clock.label(alert.onset)}" if alert.end is None else f"{bed.clock.label(alert.onset)}, ended"
-    moved = "; ".join(
+    onset = bed.clock.label(alert.onset)
+    details = f"since {onset}" if alert.end is None else f"{onset}, ended"
+    if alert.evidence and not brief:
+        details += f" · {_what_moved(bed, alert)}"
+    summary = html.Span([alert.summary, html.Small(details)], className="summary")
+    if alert.acknowledged:
+        seen = "seen"
+        action = html.Span("✓ Acknowledged")
+    else:
+        seen = "unseen"
+        action = button("Acknowledge", "ack", ack=alert.id, bed=bed.name)
+    return html.Div([html.Strong(_BADGES[level]), summary, action], className=f"alert {level} {seen}")
+
+
+def _what_moved(bed: Bed, alert: AlertMessage) -> str:
+    return "; ".join(
         f"{_measure(bed, each.measure)} {each.channel or ''} "
         f"{number(each.baseline, '.2g')} → {number(each.value, '.2g')}"
-        for each in alert.evidence[:3]
-    )
-    return html.Div(
-        [
-            html.Strong(_BADGES[level]),
-            html.Span(
-                [alert.summary, html.Small(when if brief or not moved else f"{when} · {moved}")], className="summary"
-            ),
-            html.Span("✓ Acknowledged")
-            if alert.acknowledged
-            else button("Acknowledge", "ack", ack=alert.id, bed=bed.name),
-        ],
-        className=f"alert {level} {'seen' if alert.acknowledged else 'unseen'}",
+        for each in alert.evidence[:SHOWN_EVIDENCE]
     )
 
 
 def _measure(bed: Bed, measure: str) -> str:
-    words = {
-        "amplitude_uv": "Size (µV) at",
-        "rhythmicity": "Rhythm at",
-        "out_strength": "Flow out of",
-        "in_strength": "Flow into",
-    }
     estimator, _, name = measure.partition(".")
+    words = _MEASURES.get(name, metric_title(name))
     about = bed.info.estimators.get(estimator) if bed.info else None
-    return (f"{about.title}: " if about else "") + words.get(name, metric_title(name))
+    return f"{about.title}: {words}" if about else words
+
+
+def alert_bar(bed: Bed, at: float | None, *, stale: bool) -> list[Any]:
+    """`at` is the moment under review, if any."""
+    shown = [alert_banner(bed, alert) for alert in bed.standing_alerts()]
+    if at is not None:
+        words = html.Span(f"Reviewing {bed.clock.label(at)}. EEG and network are not live.", className="summary")
+        way_back = button("Back to live", live="1")
+        shown.append(html.Div([html.Strong("◀ REVIEW"), words, way_back], className="alert review"))
+    if shown:
+        return shown
+    watching = not stale and bed.status is not None and "alerts" not in bed.status.warmup_s
+    calm = "No open alerts" if watching else "Not watching for network changes now"
+    return [html.Div(calm, className="alert none")]
 
 
 def remarks(bed: Bed) -> list[str]:
     """Whatever makes the results less than they seem."""
-    status, info, found = bed.status, bed.info, []
-    if status and info:
-        for name, about in info.estimators.items():
-            if status.step_s.get(name, 0) > about.step_s:
-                found.append(f"{name} is slowed to every {status.step_s[name]:g} s.")
-        if skipped := [f"{name} {count}" for name, count in status.skipped.items() if count]:
-            found.append(f"Windows skipped: {', '.join(skipped)}.")
-        found += status.notices[-2:]
-        if info.excluded:
-            found.append(f"Left out: {'; '.join(f'{label} ({why})' for label, why in info.excluded.items())}.")
+    if bed.status is None or bed.info is None:
+        return []
+    found = []
+    for name, about in bed.info.estimators.items():
+        step_s = bed.current_step_s(name)
+        if step_s > about.step_s:
+            found.append(f"{name} is slowed to every {step_s:g} s.")
+    if skipped := [f"{name} {count}" for name, count in bed.status.skipped.items() if count]:
+        found.append(f"Windows skipped: {', '.join(skipped)}.")
+    found += bed.status.notices[-SHOWN_NOTICES:]
+    if excluded := [f"{label} ({why})" for label, why in bed.info.excluded.items()]:
+        found.append(f"Left out: {'; '.join(excluded)}.")
     return found

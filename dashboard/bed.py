@@ -4,83 +4,73 @@ import time
 from collections import defaultdict, deque
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ictanet.dashboard.clock import Clock
+from ictanet.dashboard.trend_buffer import TrendBuffer
 from ictanet.stream.arrays import Floats
 from ictanet.stream.mqtt import messages as m
-from ictanet.stream.trend import merge_rows, trend_row
+from ictanet.stream.trend import TrendRows
 
 SILENT_S = 2.8
-MAX_ROWS = 4000
+"""A status comes every second, and a page must show within 3 s that they have stopped."""
+NO_DATA_S = 2 * SILENT_S
+"""EEG comes less evenly than the status, so it gets longer."""
 MAX_KEPT = 500
+"""Of alerts, and of events: as many as the monitor's history holds."""
+KEPT_EEG_BLOCKS = 24
+"""Of half a second each: a page, and a little more."""
+KEPT_NETWORKS = 8
+"""The windows of one moment, at the usual step."""
+GAIN_BLOCKS = 6
+"""The first 3 s settle the gain for good: one that followed a seizure would hide it."""
+MIN_GOOD_CHANNELS = 2
+"""A network needs a pair."""
 
 
 @dataclass(frozen=True)
 class Condition:
     label: str
     detail: str = ""
-    level: str = "fault"
-    """`ok`, `wait`, `done` or `fault`."""
+    level: Literal["ok", "wait", "done", "fault"] = "fault"
+    reachable: bool = True
+    """Whether a command could get to the monitor."""
 
     @property
     def stale(self) -> bool:
         return self.level in ("fault", "done")
 
 
-class Trend:
-    """The latest rows as they came, and older ones merged, so that a week takes the room of an hour."""
-
-    def __init__(self, metrics: int, nodes: int) -> None:
-        self.metrics = metrics
-        self._rows, self._count = np.empty((MAX_ROWS, 2 + 2 * metrics + nodes)), 0
-
-    @property
-    def rows(self) -> Floats:
-        return self._rows[: self._count]
-
-    def add(self, row: Floats) -> None:
-        if self._count == MAX_ROWS:
-            self._replace(self.rows)
-        if not self._count or row[0] > self._rows[self._count - 1, 1]:
-            self._rows[self._count] = row
-            self._count += 1
-
-    def fill_in(self, history: Floats) -> None:
-        if len(history):
-            self._replace(np.vstack([history, self.rows[self.rows[:, 0] > history[-1, 1]]]))
-
-    def _replace(self, rows: Floats) -> None:
-        if len(rows) > 0.8 * MAX_ROWS:
-            old, recent = rows[: -MAX_ROWS // 3], rows[-MAX_ROWS // 3 :]
-            old = merge_rows(old, self.metrics, 10.0, mean_flow=True)
-            bucket_s = 2.0 ** np.ceil(np.log2(max((old[-1, 1] - old[0, 0]) / (MAX_ROWS // 3), 1)))
-            rows = np.vstack([merge_rows(old, self.metrics, bucket_s), recent])
-        self._rows[: len(rows)], self._count = rows, len(rows)
+class EegBlock(NamedTuple):
+    end: float
+    samples: Floats
 
 
 class Bed:
     """One run. Another run gets another `Bed`, so no patient's screen shows the last one's."""
 
     def __init__(self, name: str, run: str) -> None:
-        self.name, self.run = name, run
+        self.name = name
+        self.run = run
         self.t = 0.0
         self.clock = Clock()
         self.status: m.StatusMessage | None = None
         self.info: m.InfoMessage | None = None
         self.states: dict[str, str] = {}
-        self.eeg: deque[tuple[float, Floats]] = deque(maxlen=24)
+        self.eeg: deque[EegBlock] = deque(maxlen=KEPT_EEG_BLOCKS)
         self.usual_uv: float | None = None
-        self.networks: dict[str, deque[m.NetworkMessage]] = defaultdict(lambda: deque(maxlen=8))
-        self.trends: dict[str, Trend] = {}
+        self.networks: dict[str, deque[m.NetworkMessage]] = defaultdict(lambda: deque(maxlen=KEPT_NETWORKS))
+        self.trends: dict[str, TrendBuffer] = {}
         self.changes: dict[str, m.ChangeMessage] = {}
         self.baselines: dict[str, m.BaselineMessage] = {}
         self.gaps: dict[float, float] = {}
         self.events: dict[str, m.EventMessage] = {}
         self.alerts: dict[str, m.AlertMessage] = {}
         self.has_history = False
-        self._status_at = self._signal_at = -np.inf
+        self._status_at = -np.inf
+        self._signal_at = -np.inf
 
     def take(self, name: str, message: m.Message, *, retained: bool) -> None:
         """`name` is the topic's last part. Raises ValueError or KeyError if the message does not fit `info`."""
@@ -89,20 +79,23 @@ class Bed:
         elif isinstance(message, m.InfoMessage):
             self._take_info(message)
         elif isinstance(message, m.AlertMessage):
-            if message.revision >= getattr(self.alerts.get(message.id), "revision", 0):
-                self.alerts[message.id] = message
-            if len(self.alerts) > MAX_KEPT:
-                needed = {alert.id for alert in self.standing_alerts()}
-                del self.alerts[next((key for key in self.alerts if key not in needed), next(iter(self.alerts)))]
+            self._take_alert(message)
         elif isinstance(message, m.EventMessage):
-            self.events[message.id] = message.model_copy(update={"comparison": {}})
-            if len(self.events) > MAX_KEPT:
-                del self.events[next(iter(self.events))]
-        elif self.info is not None:
+            self._take_event(message)
+        elif self.info is None:
+            return  # The rest cannot be read without it.
+        elif isinstance(message, m.SignalMessage) and message.channels == self.info.recorded:
+            self._take_signal(message)
+        elif isinstance(message, m.QualityMessage):
+            self.states = message.states
+        elif isinstance(message, m.HistoryMessage):
+            self._take_history(self.info, message)
+        else:
             self._take_result(self.info, name, message)
 
     def _take_status(self, status: m.StatusMessage, *, retained: bool) -> None:
-        self.status, self.t = status, max(self.t, status.t)
+        self.status = status
+        self.t = max(self.t, status.t)
         self.gaps |= dict(status.gaps)
         if not retained:
             self._status_at = time.monotonic()
@@ -113,83 +106,113 @@ class Bed:
         shape = ("channels", "recorded", "estimators", "rate")
         if self.info is None or any(getattr(info, field) != getattr(self.info, field) for field in shape):
             self.trends = {
-                name: Trend(len(about.metrics), len(info.channels)) for name, about in info.estimators.items()
+                name: TrendBuffer(len(about.metrics), len(info.channels)) for name, about in info.estimators.items()
             }
             for kept in (self.eeg, self.networks, self.changes, self.baselines, self.states):
                 kept.clear()
             self.has_history = False
         self.info = info
 
-    def _take_result(self, info: m.InfoMessage, name: str, message: m.Message) -> None:
-        if isinstance(message, m.SignalMessage) and message.channels == info.recorded:
-            self.eeg.append((message.t, np.array(message.samples, np.float64)))
-            self.t, self._signal_at = max(self.t, message.t), time.monotonic()
-            if (
-                self.usual_uv is None and len(self.eeg) >= 6
-            ):  # Settled once: a gain that followed a seizure would hide it.
-                self.usual_uv = (
-                    float(np.median(np.nan_to_num(np.hstack([block for _, block in self.eeg])).std(axis=1))) or None
-                )
-        elif isinstance(message, m.QualityMessage):
-            self.states = message.states
-        elif isinstance(message, m.HistoryMessage):
-            self._take_history(message)
-        elif name not in info.estimators:
-            raise KeyError(name)
-        elif isinstance(message, m.MetricsMessage):
-            about = info.estimators[name]
+    def _take_alert(self, alert: m.AlertMessage) -> None:
+        known = self.alerts.get(alert.id)
+        known_revision = known.revision if known else 0
+        if alert.revision >= known_revision:
+            self.alerts[alert.id] = alert
+        if len(self.alerts) > MAX_KEPT:
+            standing = {each.id for each in self.standing_alerts()}
+            settled = [key for key in self.alerts if key not in standing]
+            oldest = next(iter(settled or self.alerts))
+            del self.alerts[oldest]
+
+    def _take_event(self, event: m.EventMessage) -> None:
+        self.events[event.id] = event.model_copy(update={"comparison": {}})  # It is large, and asked for on review.
+        if len(self.events) > MAX_KEPT:
+            oldest = next(iter(self.events))
+            del self.events[oldest]
+
+    def _take_signal(self, signal: m.SignalMessage) -> None:
+        self.eeg.append(EegBlock(signal.t, np.array(signal.samples, np.float64)))
+        self.t = max(self.t, signal.t)
+        self._signal_at = time.monotonic()
+        if self.usual_uv is None and len(self.eeg) >= GAIN_BLOCKS:
+            samples = np.nan_to_num(np.hstack([block.samples for block in self.eeg]))
+            self.usual_uv = float(np.median(samples.std(axis=1))) or None
+
+    def _take_result(self, info: m.InfoMessage, estimator: str, message: m.Message) -> None:
+        about = info.estimators[estimator]
+        if isinstance(message, m.MetricsMessage):
             values = np.array([message.metrics[metric] for metric in about.metrics], np.float64)
             nodes = {key: np.array(flows, np.float64) for key, flows in message.nodes.items()}
-            self.trends[name].add(trend_row(message.t, values, nodes, directed=about.directed))
+            self.trends[estimator].add(TrendRows.of_window(message.t, values, nodes, directed=about.directed))
         elif isinstance(message, m.ChangeMessage):
-            self.changes[name] = message
+            self.changes[estimator] = message
         elif isinstance(message, m.NetworkMessage) and message.channels == info.channels:
-            self.networks[name].append(message)
+            self.networks[estimator].append(message)
         elif isinstance(message, m.BaselineMessage) and message.channels == info.channels:
-            self.baselines[name] = message
+            self.baselines[estimator] = message
         else:
             raise ValueError("the message does not fit info")
 
-    def _take_history(self, history: m.HistoryMessage) -> None:
-        for name, rows in history.trends.items():
-            table = np.array(rows, np.float64).reshape(-1, self.trends[name].rows.shape[1])
-            if not np.isfinite(table[:, :2]).all():
+    def _take_history(self, info: m.InfoMessage, history: m.HistoryMessage) -> None:
+        for estimator, table in history.trends.items():
+            metrics = info.estimators[estimator].metrics
+            rows = TrendRows.of_table(np.array(table, np.float64), len(metrics), len(info.channels))
+            if not np.isfinite([rows.start, rows.end]).all():
                 raise ValueError("a row has no time")
-            self.trends[name].fill_in(table)
+            self.trends[estimator].fill_in(rows)
         self.gaps |= dict(history.gaps)
-        for message in (*history.events, *history.alerts):
-            self.take("", message, retained=False)
-        self.has_history |= bool(history.trends)
+        for event in history.events:
+            self._take_event(event)
+        for alert in history.alerts:
+            self._take_alert(alert)
+        if history.trends:
+            self.has_history = True
 
     def standing_alerts(self) -> list[m.AlertMessage]:
         """The open ones, and high ones that nobody has seen yet; the most urgent first."""
-        standing = [
-            a for a in self.alerts.values() if a.state != "ended" or (a.priority == "high" and not a.acknowledged)
-        ]
-        return sorted(standing, key=lambda a: (a.acknowledged, a.priority != "high", a.kind == "technical", -a.onset))
+        standing = [alert for alert in self.alerts.values() if _is_standing(alert)]
+        return sorted(standing, key=_most_urgent_first)
 
     @property
     def data_age_s(self) -> float:
         return time.monotonic() - self._signal_at
 
+    @property
+    def good_channels(self) -> int:
+        return list(self.states.values()).count("good")
+
+    def current_step_s(self, estimator: str) -> float:
+        """Longer than in `info` while the estimator is slowed; 0 if no status gives it."""
+        return self.status.step_s.get(estimator, 0) if self.status else 0
+
     def condition(self, *, connected: bool) -> Condition:
         status = self.status
         if not connected:
-            return Condition("Broker lost", "Nothing here is current. Trying again.")
+            return Condition("Broker lost", "Nothing here is current. Trying again.", reachable=False)
         if status and status.state == "offline":
-            return Condition("Monitor offline", status.detail or "The monitor was stopped.")
+            return Condition("Monitor offline", status.detail or "The monitor was stopped.", reachable=False)
         if status and status.state == "finished":
             return Condition("Finished", "The recording has ended.", "done")
         if status is None or time.monotonic() - self._status_at > SILENT_S:
-            return Condition("Monitor silent", "The monitor or the broker has stopped answering.")
+            return Condition("Monitor silent", "The monitor or the broker has stopped answering.", reachable=False)
         if status.state == "no-signal":
             return Condition("No signal", status.detail or "Check the amplifier and its LSL app.")
         if status.state == "starting":
             return Condition("Starting", status.detail, "wait")
-        if self.data_age_s > 2 * SILENT_S and status.t > 2 * SILENT_S and self.eeg:
+        if self.data_age_s > NO_DATA_S and status.t > NO_DATA_S and self.eeg:
             return Condition("No data", "The monitor is running, but its results do not arrive.")
-        if self.states and sum(state == "good" for state in self.states.values()) < 2:
-            return Condition("No usable signal", "Fewer than 2 channels are good.", "wait")
-        if left := status.warmup_s.get("alerts"):
-            return Condition("Warming up", f"Alerts begin in {left:.0f} s.", "wait")
+        if self.states and self.good_channels < MIN_GOOD_CHANNELS:
+            return Condition("No usable signal", f"Fewer than {MIN_GOOD_CHANNELS} channels are good.", "wait")
+        if left_s := status.warmup_s.get("alerts"):
+            return Condition("Warming up", f"Alerts begin in {left_s:.0f} s.", "wait")
         return Condition("Running", "", "ok")
+
+
+def _is_standing(alert: m.AlertMessage) -> bool:
+    unseen_and_high = alert.priority == "high" and not alert.acknowledged
+    return alert.state != "ended" or unseen_and_high
+
+
+def _most_urgent_first(alert: m.AlertMessage) -> tuple[bool, bool, bool, float]:
+    """Unseen before seen, high before medium, the patient's before technical ones, and then the latest."""
+    return alert.acknowledged, alert.priority != "high", alert.kind == "technical", -alert.onset

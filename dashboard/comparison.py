@@ -1,7 +1,7 @@
 """The pre/post tables and the list of events."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from dash import html
 
@@ -12,6 +12,18 @@ from ictanet.stream.changes.statistics import Change
 from ictanet.stream.mqtt.messages import ChangeMessage, EventComparison, EventMessage
 
 LISTED_EVENTS = 40
+"""The latest ones. Older events are reached through the trend."""
+REVIEW_AFTER_ONSET_S = 3
+"""A review is centred a little after the onset, so that most of the page shows the event."""
+_SIGNS = {"high": "‼ ", "medium": "! ", "mark": "◆ "}
+
+
+class _Cells(NamedTuple):
+    earlier: str
+    later: str
+    moved: str
+    cohens_d: str
+    auroc: str
 
 
 def _table(title: str, columns: Sequence[str], rows: Mapping[str, Sequence[str]]) -> list[Any]:
@@ -23,13 +35,21 @@ def _table(title: str, columns: Sequence[str], rows: Mapping[str, Sequence[str]]
     return [html.H2(title), html.Table([html.Thead(head), html.Tbody(body)])]
 
 
-def _cells(change: Change) -> list[str]:
-    moved = (
-        f"{ARROWS[change.direction]} {number(change.percent, '+.0f') + '%' if change.percent is not None else ''}"
-        if change.direction
-        else "–"
+def _cells(change: Change) -> _Cells:
+    return _Cells(
+        earlier=number(change.pre),
+        later=number(change.post),
+        moved=_moved(change),
+        cohens_d=number(change.cohens_d, ".1f"),
+        auroc=number(change.auroc, ".2f"),
     )
-    return [number(change.pre), number(change.post), moved, number(change.cohens_d, ".1f"), number(change.auroc, ".2f")]
+
+
+def _moved(change: Change) -> str:
+    if not change.direction:
+        return "–"
+    percent = "" if change.percent is None else f"{number(change.percent, '+.0f')}%"
+    return f"{ARROWS[change.direction]} {percent}"
 
 
 def rolling_table(message: ChangeMessage | None) -> list[Any]:
@@ -46,24 +66,29 @@ def event_table(event: EventMessage, comparison: EventComparison | None) -> list
     if comparison is None:
         why = "It has no comparison." if event.complete else "Its comparison comes once the time after it has passed."
         return [html.H2(event.text), html.P(why, className="note")]
-    main = "pre_during" if comparison.windows.get("during") else "pre_post"
-    after = comparison.changes.get("pre_post", {})
+    lasted = bool(comparison.windows.get("during"))
+    contrast = "pre_during" if lasted else "pre_post"
+    afterwards = comparison.changes.get("pre_post", {})
     rows = {}
-    for name, change in comparison.changes.get(main, {}).items():
-        pre, later, *statistics = _cells(change)
-        post = number(after[name].post) if name in after else "–"
-        rows[name] = [pre, later if main == "pre_during" else "–", post, *statistics, number(change.p_value, ".1g")]
-    title = f"Before against {'during' if main == 'pre_during' else 'after'}"
+    for name, change in comparison.changes.get(contrast, {}).items():
+        cells = _cells(change)
+        during = cells.later if lasted else "–"
+        after = number(afterwards[name].post) if name in afterwards else "–"
+        p_value = number(change.p_value, ".1g")
+        rows[name] = [cells.earlier, during, after, cells.moved, cells.cohens_d, cells.auroc, p_value]
+    title = "Before against during" if lasted else "Before against after"
     return _table(title, ("Before", "During", "After", "Change", "d", "AUROC", "p"), rows)
 
 
 def event_list(bed: Bed, chosen: str | None) -> list[Any]:
     events = sorted(bed.events.values(), key=lambda event: -event.onset)[:LISTED_EVENTS]
-    rows = []
-    for event in events:
-        level = bed.alerts[event.id].priority if event.id in bed.alerts else "mark"
-        label = [html.Time(bed.clock.label(event.onset)), {"high": "‼ ", "medium": "! "}.get(level, "◆ "), event.text]
-        rows.append(
-            button(label, f"event {level} {'chosen' * (event.id == chosen)}", event=event.id, at=event.onset + 3)
-        )
-    return [html.H2("Events"), *(rows or [html.P("None yet.", className="note")])]
+    if not events:
+        return [html.H2("Events"), html.P("None yet.", className="note")]
+    return [html.H2("Events"), *(_event_button(bed, event, chosen=event.id == chosen) for event in events)]
+
+
+def _event_button(bed: Bed, event: EventMessage, *, chosen: bool) -> Any:
+    level = bed.alerts[event.id].priority if event.id in bed.alerts else "mark"
+    label = [html.Time(bed.clock.label(event.onset)), _SIGNS[level], event.text]
+    highlight = "chosen" if chosen else ""
+    return button(label, f"event {level} {highlight}", event=event.id, at=event.onset + REVIEW_AFTER_ONSET_S)

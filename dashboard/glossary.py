@@ -1,17 +1,32 @@
 """Each metric's plain name and explanation, and how numbers are written."""
 
+import math
+from typing import NamedTuple
+
+
+class Term(NamedTuple):
+    title: str
+    explanation: str
+
+
+MAIN_METRIC = "strength_mean"
+"""Shown first, and wherever there is room for one only."""
 METRICS = {
-    "degree_mean": ("Links per channel", "How many links, in and out, a channel has on average."),
-    "degree_sd": ("Unevenness of links", "How much channels differ in their number of links; hubs raise it."),
-    "path_length": ("Path length", "How many links it takes to get from one channel to another it can reach."),
-    "small_worldness": (
+    "degree_mean": Term("Links per channel", "How many links, in and out, a channel has on average."),
+    "degree_sd": Term("Unevenness of links", "How much channels differ in their number of links; hubs raise it."),
+    "path_length": Term("Path length", "How many links it takes to get from one channel to another it can reach."),
+    "small_worldness": Term(
         "Small-worldness",
         "Above 1, the network is more clustered than chance, yet its paths are short.",
     ),
-    "assortativity": ("Hub-to-hub tendency", "Above 0, busy senders link to busy receivers; below 0, to quiet ones."),
-    "strength_mean": ("Flow per channel", "The summed weight of a channel's flows, in and out, on average."),
-    "storage_mean": ("Self-predictability", "How well a channel's own past foretells it, on average."),
-    "transfer_mean": ("Flow from all others", "How much all other channels add to a channel's forecast, on average."),
+    "assortativity": Term(
+        "Hub-to-hub tendency", "Above 0, busy senders link to busy receivers; below 0, to quiet ones."
+    ),
+    "strength_mean": Term("Flow per channel", "The summed weight of a channel's flows, in and out, on average."),
+    "storage_mean": Term("Self-predictability", "How well a channel's own past foretells it, on average."),
+    "transfer_mean": Term(
+        "Flow from all others", "How much all other channels add to a channel's forecast, on average."
+    ),
 }
 STATISTICS = {
     "Change": "The later mean against the earlier one; within 5% counts as none.",
@@ -19,15 +34,16 @@ STATISTICS = {
     "AUROC": "The chance that a later value is above an earlier one; 0.5 is no change.",
     "p": "Wilcoxon's rank-sum test, on windows that do not overlap.",
 }
+PERIOD_TITLES = {"pre": "Before", "during": "During", "post": "After"}
 ARROWS = {"increase": "▲", "decrease": "▼", "none": "="}
 
 
 def metric_title(metric: str) -> str:
-    return METRICS.get(metric, (metric,))[0]
+    return METRICS[metric].title if metric in METRICS else metric
 
 
 def metric_explanation(metric: str) -> str:
-    return METRICS.get(metric, ("", ""))[1]
+    return METRICS[metric].explanation if metric in METRICS else ""
 
 
 def counted(count: int, noun: str) -> str:
@@ -36,4 +52,7 @@ def counted(count: int, noun: str) -> str:
 
 def number(value: float | None, form: str = ".3g") -> str:
     """An undefined value is a dash, never 0."""
-    return "–" if value is None or value != value else format(value, form.replace(".", "z.")).replace("-", "−")
+    if value is None or math.isnan(value):
+        return "–"
+    without_negative_zero = form.replace(".", "z.")
+    return format(value, without_negative_zero).replace("-", "−")

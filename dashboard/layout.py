@@ -8,6 +8,8 @@ from ictanet.dashboard.figures.eeg import GAINS_UV
 
 CONTROLS = ("montage", "gain", "estimator", "view", "metric", "span", "theme")
 _SPANS = {"1 min": 60, "5 min": 300, "1 h": 3600, "12 h": 43_200, "Stay": 0}
+_MONTAGES = {"Bipolar": "bipolar", "Average": "average", "As recorded": "recorded"}
+_VIEWS = {"Now": "now", "Baseline": "baseline", "Difference": "difference"}
 
 
 def _choice(name: str, options: dict[str, Any], value: Any) -> Any:
@@ -39,50 +41,34 @@ def _panel(name: str, title: str, controls: list[Any], *content: Any) -> Any:
     return html.Section([html.Div([html.H2(title), *controls], className="bar"), *content], className=f"panel {name}")
 
 
-def page() -> Any:
+def _eeg_panel() -> Any:
     gains = {"Fitted gain": 0, **{f"{gain} µV": gain for gain in GAINS_UV}}
-    marking = [
+    controls = [
+        _choice("montage", _MONTAGES, "bipolar"),
+        _menu("gain", gains, 0),
+        html.Span(className="spacer"),
         dcc.Input(id="mark-text", placeholder="What happened", maxLength=200),
         html.Button("Mark event", id="mark"),
     ]
-    bed = html.Main(
-        [
-            _panel(
-                "eeg",
-                "EEG",
-                [
-                    _choice(
-                        "montage", {"Bipolar": "bipolar", "Average": "average", "As recorded": "recorded"}, "bipolar"
-                    ),
-                    _menu("gain", gains, 0),
-                    html.Span(className="spacer"),
-                    *marking,
-                ],
-                _graph("eeg"),
-            ),
-            _panel(
-                "network",
-                "Network",
-                [
-                    _menu("estimator", {}),
-                    _choice("view", {"Now": "now", "Baseline": "baseline", "Difference": "difference"}, "now"),
-                ],
-                _graph("network"),
-                html.P(id="network-note", className="note"),
-            ),
-            _panel(
-                "trends",
-                "Trend",
-                [_menu("metric", {}), _choice("span", _SPANS, 300)],
-                _graph("trends"),
-                html.P(id="trend-note", className="note"),
-            ),
-            html.Section(
-                [html.Div(id="comparison", className="values"), html.Div(id="events")], className="panel changes"
-            ),
-        ],
-        id="bed",
-    )
+    return _panel("eeg", "EEG", controls, _graph("eeg"))
+
+
+def _network_panel() -> Any:
+    controls = [_menu("estimator", {}), _choice("view", _VIEWS, "now")]
+    return _panel("network", "Network", controls, _graph("network"), html.P(id="network-note", className="note"))
+
+
+def _trend_panel() -> Any:
+    controls = [_menu("metric", {}), _choice("span", _SPANS, _SPANS["5 min"])]
+    return _panel("trends", "Trend", controls, _graph("trends"), html.P(id="trend-note", className="note"))
+
+
+def _changes_panel() -> Any:
+    parts = [html.Div(id="comparison", className="values"), html.Div(id="events")]
+    return html.Section(parts, className="panel changes")
+
+
+def _top() -> Any:
     switches = [
         dcc.Checklist({"on": "Sound"}, id="sound", className="choice", persistence=True),
         _choice("theme", {"Dark": "dark", "Light": "light"}, "dark"),
@@ -93,12 +79,16 @@ def page() -> Any:
         html.Header([html.Div(id="header"), html.Span(id="feedback", role="status"), *switches]),
         html.Div(id="alerts", className="bed-only", role="alert"),
     ]
+    return html.Div(top, id="top")
+
+
+def page() -> Any:
     return html.Div(
         [
             dcc.Location(id="url"),
             *(dcc.Store(id=name) for name in ("tick", "shown", "moment", "action")),
-            html.Div(top, id="top"),
-            bed,
+            _top(),
+            html.Main([_eeg_panel(), _network_panel(), _trend_panel(), _changes_panel()], id="bed"),
             html.Main(id="station"),
             html.Footer([html.Span(id="remarks"), html.Span("Research software, not a medical device.")]),
         ],

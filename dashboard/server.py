@@ -13,6 +13,9 @@ from ictanet.dashboard.app import create_app
 from ictanet.dashboard.ward import Ward
 
 MAX_REQUEST_BYTES = 2**20
+"""Far more than a poll or a command takes."""
+THREADS = 4
+"""Polls take turns at the ward's lock, so more would only wait."""
 
 
 def create_server(address: BrokerAddress, access: Access, host: str, port: int, home_bed: str | None) -> Any:
@@ -27,11 +30,11 @@ def create_server(address: BrokerAddress, access: Access, host: str, port: int, 
 
     def health() -> tuple[Response, int]:
         with ward.lock:
-            running = sum(not bed.condition(connected=ward.connected).stale for bed in ward.beds.values())
+            running = [bed for bed in ward.beds.values() if not bed.condition(connected=ward.connected).stale]
             report = {
                 "broker": ward.connected,
                 "beds": len(ward.beds),
-                "running": running,
+                "running": len(running),
                 "dropped_messages": ward.dropped,
             }
         return jsonify(report), 200 if ward.connected else 503
@@ -44,7 +47,7 @@ def create_server(address: BrokerAddress, access: Access, host: str, port: int, 
             site,
             host="127.0.0.1" if host == "localhost" else host,
             port=port,
-            threads=4,
+            threads=THREADS,
             max_request_body_size=MAX_REQUEST_BYTES,
         )
     except (OSError, ValueError) as error:

@@ -5,6 +5,7 @@ import logging
 import threading
 import time
 import uuid
+from dataclasses import dataclass
 
 from ictanet.config.broker import BrokerAddress
 from ictanet.dashboard.bed import Bed
@@ -14,9 +15,34 @@ from ictanet.stream.mqtt.link import Link, Outgoing
 log = logging.getLogger(__name__)
 
 MAX_BEDS = 200
+"""Bounds the memory that a broker's traffic can take."""
+MAX_QUESTIONS = MAX_BEDS + 50
+"""Every bed's stay, and some moments and events under review."""
 ASK_AGAIN_S = 5.0
-Question = tuple[str, str, float | None, str | None]
-"""Bed, run, moment, event."""
+"""A request or its answer may have been lost."""
+SETTLED_S = 10
+"""This long after a moment, the store has all that it will ever have of it."""
+
+
+@dataclass(frozen=True)
+class Question:
+    """To a monitor's store: about a moment, an event, or else the whole stay."""
+
+    bed: str
+    run: str
+    at: float | None = None
+    event: str | None = None
+
+    def is_settled_by(self, answer: m.HistoryMessage) -> bool:
+        if self.at is None:
+            return all(event.complete for event in answer.events)
+        return answer.t > self.at + SETTLED_S
+
+
+@dataclass(frozen=True)
+class SentRequest:
+    id: str
+    sent_at: float
 
 
 class Ward:
@@ -27,7 +53,7 @@ class Ward:
         self.beds: dict[str, Bed] = {}
         self.dropped = 0
         self._answers: dict[Question, m.HistoryMessage] = {}
-        self._asked: dict[Question, tuple[str, float]] = {}
+        self._asked: dict[Question, SentRequest] = {}
         self._loop = asyncio.new_event_loop()
         self._link = Link(address, [f"{m.ROOT}/#"], self.take, self._on_connect)
 
@@ -51,16 +77,23 @@ class Ward:
 
         An answer about the recent past is asked for again, since more of it may have been stored since.
         """
-        question = bed.name, bed.run, at, event
+        question = Question(bed.name, bed.run, at, event)
         known = self._answers.get(question)
-        final = known and (all(each.complete for each in known.events) if at is None else known.t > at + 10)
-        if not final and time.monotonic() - self._asked.get(question, ("", -1e9))[1] > ASK_AGAIN_S:
-            self._asked[question] = uuid.uuid4().hex, time.monotonic()
-            self.command(bed.name, "history", m.HistoryRequest(id=self._asked[question][0], at=at, event=event))
-            while len(self._asked) > MAX_BEDS + 50:
-                self._answers.pop(oldest := next(iter(self._asked)), None)
-                del self._asked[oldest]
+        if known and question.is_settled_by(known):
+            return known
+        last = self._asked.get(question)
+        if last is None or time.monotonic() - last.sent_at > ASK_AGAIN_S:
+            self._ask(question)
         return known
+
+    def _ask(self, question: Question) -> None:
+        request = SentRequest(uuid.uuid4().hex, time.monotonic())
+        self._asked[question] = request
+        self.command(question.bed, "history", m.HistoryRequest(id=request.id, at=question.at, event=question.event))
+        while len(self._asked) > MAX_QUESTIONS:
+            oldest = next(iter(self._asked))
+            del self._asked[oldest]
+            self._answers.pop(oldest, None)
 
     def _on_connect(self) -> None:
         with self.lock:
@@ -69,43 +102,74 @@ class Ward:
 
     def take(self, topic: str, payload: bytes, retained: bool) -> None:
         path = topic.split("/", 2)[-1]
-        if path in m.COMMANDS or (not payload and path.startswith("alert/")):
+        clears_an_alert = not payload and path.startswith("alert/")
+        if path in m.COMMANDS or clears_an_alert:
             return
-        message, known = m.parse(topic, payload), m.topic_of(path)
+        message = m.parse(topic, payload)
+        known = m.topic_of(path)
         with self.lock:
+            if message is None or known is None or (retained and not known.retained):
+                self._drop(topic)
+                return
             try:
-                if message is None or known is None or (retained and not known.retained):
-                    raise ValueError
                 self._take(path, message, retained=retained)
             except (ValueError, KeyError, OverflowError):
-                self.dropped += 1
-                if self.dropped.bit_count() == 1:
-                    log.warning("Dropped a bad message on %.80r (%d so far).", topic, self.dropped)
+                self._drop(topic)
+
+    def _drop(self, topic: str) -> None:
+        self.dropped += 1
+        if self.dropped.bit_count() == 1:  # The 1st, 2nd, 4th, 8th…, so that a flood cannot fill the log.
+            log.warning("Dropped a bad message on %.80r (%d so far).", topic, self.dropped)
 
     def _take(self, path: str, message: m.Message, *, retained: bool) -> None:
         bed = self.beds.get(message.bed)
-        if bed is None and len(self.beds) >= MAX_BEDS:
-            raise ValueError
-        if bed is None or (bed.run != message.run and isinstance(message, m.StatusMessage | m.InfoMessage)):
-            if bed and message.seq == m.LAST_SEQ and bed.condition(connected=True).level != "fault":
-                return  # The late will of a monitor that this one has replaced.
-            old, bed = bed, Bed(message.bed, message.run)
-            bed.alerts = {
-                key: alert
-                for key, alert in (old.alerts if old else {}).items()
-                if alert.run == bed.run or alert.state != "ended"
-            }
-            self.beds[bed.name] = bed
-        if isinstance(message, m.AlertMessage) and message.run != bed.run and message.state == "ended":
-            bed.alerts.pop(message.id, None)
-        elif message.run != bed.run and not isinstance(message, m.AlertMessage):
-            return
+        if bed is None:
+            if len(self.beds) >= MAX_BEDS:
+                raise ValueError("too many beds")
+            bed = self._begin_run(message)
+        elif message.run != bed.run and isinstance(message, m.StatusMessage | m.InfoMessage):
+            if _is_late_will(message, bed):
+                return
+            bed = self._begin_run(message)
+
+        name = path.rpartition("/")[2]
+        if message.run != bed.run:
+            _take_from_another_run(bed, name, message, retained=retained)
         elif isinstance(message, m.HistoryMessage) and not message.trends:
-            self._answers |= {
-                question: message for question, (name, _) in self._asked.items() if name == message.request
-            }
+            self._keep_answer(message)
         else:
-            bed.take(path.rpartition("/")[2], message, retained=retained)
+            bed.take(name, message, retained=retained)
+
         if isinstance(message, m.StatusMessage) and not retained and bed.info and not bed.has_history:
-            self._answers.pop((bed.name, bed.run, None, None), None)
+            self._answers.pop(Question(bed.name, bed.run), None)
             self.answer(bed)
+
+    def _begin_run(self, message: m.Message) -> Bed:
+        """Only alerts are carried over: those still open, and this run's own that came early."""
+        bed = Bed(message.bed, message.run)
+        if previous := self.beds.get(bed.name):
+            bed.alerts = {
+                key: alert for key, alert in previous.alerts.items() if alert.run == bed.run or alert.state != "ended"
+            }
+        self.beds[bed.name] = bed
+        return bed
+
+    def _keep_answer(self, answer: m.HistoryMessage) -> None:
+        for question, request in self._asked.items():
+            if request.id == answer.request:
+                self._answers[question] = answer
+
+
+def _is_late_will(message: m.Message, bed: Bed) -> bool:
+    """Whether it is the will of a monitor that the bed's present one has replaced."""
+    return message.seq == m.LAST_SEQ and bed.condition(connected=True).level != "fault"
+
+
+def _take_from_another_run(bed: Bed, name: str, message: m.Message, *, retained: bool) -> None:
+    """Only its alerts matter, and only until they end."""
+    if not isinstance(message, m.AlertMessage):
+        return
+    if message.state == "ended":
+        bed.alerts.pop(message.id, None)
+    else:
+        bed.take(name, message, retained=retained)

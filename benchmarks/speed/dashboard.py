@@ -8,6 +8,7 @@ from benchmarks.common import DATA, Bench, table, timed
 from ictanet.config.broker import BrokerAddress
 from ictanet.dashboard.app import poll
 from ictanet.dashboard.ward import Ward
+from ictanet.stream.trend import TrendRows
 from tests.services import launch_chromium, until, which
 
 DAY_S = 86_400
@@ -25,10 +26,13 @@ def update_ms(ward: Ward, span_s: int) -> float:
 def stretch_to_a_day(ward: Ward) -> None:
     """Repeats the recording's own windows, and its first event every five minutes."""
     bed = ward.beds["replay"]
-    trend, event = bed.trends["rcgci"], next(iter(bed.events.values()))
-    rows = trend.rows.copy()
+    trend = bed.trends["rcgci"]
+    event = next(iter(bed.events.values()))
+    recorded = trend.rows[np.arange(len(trend.rows))]  # A copy, since the buffer is compacted in place.
     for k, t in enumerate(np.arange(bed.t + 1, DAY_S, 0.5)):
-        trend.add(np.r_[t, t, rows[k % len(rows), 2:]])
+        window = k % len(recorded)
+        nodes = {"net_flow": recorded.flows[window]}
+        trend.add(TrendRows.of_window(t, recorded.greatest[window], nodes, directed=True))
     for t in range(300, DAY_S, 300):
         bed.take("event", event.model_copy(update={"id": f"e{t}", "onset": t, "end": t + 20}), retained=False)
     bed.t = bed.networks["rcgci"][-1].t = DAY_S
@@ -38,7 +42,8 @@ def main() -> None:
     with Bench("ictanet/replay/status") as bench, sync_playwright() as playwright:
         browser = launch_chromium(playwright, which("chromium"))
         pages = [browser.new_page(viewport={"width": 1920, "height": 1080}) for _ in range(5)]
-        (ward := Ward(BrokerAddress("127.0.0.1", bench.broker.port))).start()
+        ward = Ward(BrokerAddress("127.0.0.1", bench.broker.port))
+        ward.start()
         url = bench.start("replay", DATA / "siena" / "seizure-PN00-1.edf", "--port", 0).url
         for page in pages:
             page.goto(url, wait_until="commit")

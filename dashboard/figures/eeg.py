@@ -14,8 +14,27 @@ from ictanet.stream.preprocessing.spaces import bipolar_pairs, flat_positions
 from ictanet.stream.store.history import PAGE_S
 
 GAINS_UV = (10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 5000)
+USUAL_UV = 14
+"""The size assumed of a signal until it has been measured."""
+GAIN_PER_USUAL = 5
+"""Traces this many standard deviations apart seldom touch."""
 STEPS = 1000
 """Traces are sent as integers, in thousandths of the distance between two."""
+LARGEST_INTEGER = 30_000
+"""They have 16 bits, so many traces get coarser steps."""
+REACH = 4
+"""A trace is cut off this many traces from its own line."""
+FULL_DETAIL_TRACES = 48
+"""From here on, samples and labels are thinned out."""
+LARGE_LABEL_TRACES = 30
+"""From here on, labels need a smaller font."""
+TRACES_PER_SCALE_STEP = 20
+"""Among many traces the scale bar spans several, or it would be too short to see."""
+LABEL_TURNS_S = 0.7 * PAGE_S
+"""A later mark has its label on the left, where there is room."""
+LEFT = -1
+MIDLINE = 0
+RIGHT = 1
 
 
 @dataclass(frozen=True)
@@ -23,94 +42,166 @@ class Trace:
     label: str
     samples: Floats
     side: int
-    """−1 on the left, 1 on the right, 0 on the midline or unknown."""
+    """`LEFT`, `RIGHT`, or `MIDLINE`, which also stands for unknown."""
     fault: str | None
 
 
 def fitting_gain(usual_uv: float | None) -> int:
-    return next((gain for gain in GAINS_UV if gain >= 5 * (usual_uv or 14)), GAINS_UV[-1])
+    needed_uv = GAIN_PER_USUAL * (usual_uv or USUAL_UV)
+    return next((gain for gain in GAINS_UV if gain >= needed_uv), GAINS_UV[-1])
 
 
 def sides(names: Sequence[str], *, scalp: bool) -> list[int]:
     places = flat_positions(names) if scalp else {}
-    return [int(np.sign(round(places.get(name, (0, 0))[0], 2))) for name in names]
+    found = []
+    for name in names:
+        rightwards, _ = places.get(name, (0, 0))
+        found.append(int(np.sign(round(rightwards, 2))))
+    return found
+
+
+def _has_pairs(names: Sequence[str]) -> bool:
+    return any(parse_label(name).second for name in names)
 
 
 def left_over_right(names: Sequence[str], *, scalp: bool) -> list[int]:
     """Left, midline, right, each from front to back. Pairs and contacts keep their recorded order."""
-    if not scalp or any(parse_label(name).second for name in names):
+    if not scalp or _has_pairs(names):
         return list(range(len(names)))
-    places, side = flat_positions(names), sides(names, scalp=True)
-    return sorted(range(len(names)), key=lambda k: (names[k] not in places, side[k], -places.get(names[k], (0, 0))[1]))
+    places = flat_positions(names)
+    side = sides(names, scalp=True)
+
+    def place_on_page(channel: int) -> tuple[bool, int, float]:
+        unplaced = names[channel] not in places
+        _, forwards = places.get(names[channel], (0, 0))
+        return unplaced, side[channel], -forwards
+
+    return sorted(range(len(names)), key=place_on_page)
 
 
 def traces(names: Sequence[str], page: Floats, states: Mapping[str, str], montage: str, *, scalp: bool) -> list[Trace]:
+    """As recorded, if the channels do not allow the montage."""
     faults = [None if states.get(name, "good") == "good" else states[name] for name in names]
-    paired = any(parse_label(name).second for name in names)
-    pairs = bipolar_pairs(names, scalp=scalp) if montage == "bipolar" and not paired else []
-    if len(pairs) >= len(names) // 2 > 0:
-        labels = [f"{names[a]}-{names[b]}" for a, b in pairs]
-        found = zip(labels, pairs, sides(labels, scalp=scalp), strict=True)
-        return [Trace(label, page[a] - page[b], side, faults[a] or faults[b]) for label, (a, b), side in found]
-    if montage == "average" and not paired and None in faults:
-        page = page - page[[fault is None for fault in faults]].mean(axis=0)
+    good = [fault is None for fault in faults]
+    if montage == "bipolar" and not _has_pairs(names):
+        pairs = bipolar_pairs(names, scalp=scalp)
+        half = len(names) // 2
+        if half and len(pairs) >= half:
+            labels = [f"{names[a]}-{names[b]}" for a, b in pairs]
+            found = zip(labels, pairs, sides(labels, scalp=scalp), strict=True)
+            return [Trace(label, page[a] - page[b], side, faults[a] or faults[b]) for label, (a, b), side in found]
+    if montage == "average" and not _has_pairs(names) and any(good):
+        page = page - page[good].mean(axis=0)
     side = sides(names, scalp=scalp)
     return [Trace(names[k], page[k], side[k], faults[k]) for k in left_over_right(names, scalp=scalp)]
+
+
+@dataclass(frozen=True)
+class _Rows:
+    """Where traces lie on the vertical axis, which runs downwards."""
+
+    count: int
+
+    @property
+    def spacing(self) -> int:
+        return min(STEPS, LARGEST_INTEGER // (self.count + 2 * REACH))
+
+    @property
+    def thinning(self) -> int:
+        return 1 + self.count // FULL_DETAIL_TRACES
+
+    @property
+    def top(self) -> float:
+        return -1.2 * self.spacing
+
+    @property
+    def bottom(self) -> float:
+        room_for_scale = 0.5 + self.count / (2 * TRACES_PER_SCALE_STEP)
+        return (self.count + room_for_scale) * self.spacing
 
 
 def eeg_figure(
     shown: Sequence[Trace], end: float, gain_uv: int, marks: Sequence[tuple[float, str]], clock: Clock, theme: Theme
 ) -> Figure:
     """`gain_uv` is the distance between two traces."""
-    count, every = len(shown), 1 + len(shown) // 48
-    steps = min(STEPS, 30_000 // (count + 8))
-    data = []
-    for row, trace in enumerate(shown):
-        y = steps * (row + np.clip(trace.samples[::every] / gain_uv, -4, 4))  # The axis runs downwards.
-        colour = theme.faint if trace.fault else (theme.left, theme.ink, theme.right)[trace.side + 1]
-        line = {"color": colour, "width": 1, "dash": "dot" if trace.fault else "solid"}
-        values = packed(y) if np.isnan(y).any() else packed(y.round(), "i2")
-        data.append({"y": values, "x0": 0, "dx": PAGE_S / len(y), "mode": "lines", "line": line, "hoverinfo": "skip"})
-
-    start, top, bottom = end - PAGE_S, -1.2 * steps, (count + 0.5 + count / 40) * steps
-    seconds = range(max(math.ceil(start), 0), math.floor(end) + 1)
-    bar = {"type": "line", "line": {"color": theme.ink, "width": 3}, "x0": PAGE_S - 0.1, "x1": PAGE_S - 0.1}
-    spans = max(count // 20, 1)
-    shapes = [{**bar, "y0": bottom - (spans + 0.05) * steps, "y1": bottom - 0.05 * steps}]
-    scale = f"{spans * gain_uv} µV, negative up"
-    notes = [note(scale, 0.985, 0, theme.ink, xanchor="right", yanchor="bottom", bgcolor=theme.panel)]
+    rows = _Rows(len(shown))
+    start = end - PAGE_S
+    bar, caption = _scale(rows, gain_uv, theme)
+    shapes = [bar]
+    notes = [caption]
     for at, label in marks:
         if start <= at <= end:
+            x = at - start
             shapes.append(
-                {"type": "line", "x0": at - start, "x1": at - start, "y0": top, "y1": bottom, "line": {"color": MARK}}
+                {"type": "line", "x0": x, "x1": x, "y0": rows.top, "y1": rows.bottom, "line": {"color": MARK}}
             )
-            side = "right" if at - start > 0.7 * PAGE_S else "left"
-            notes.append(
-                note(
-                    text(label, 40), at - start, 1, MARK, 14, xref="x", xanchor=side, yanchor="top", bgcolor=theme.panel
-                )
-            )
-    labels = [f"<b>⚠ {trace.fault}</b> " * bool(trace.fault) + text(trace.label, 20) + " " for trace in shown]
-    named = [row for row in range(count) if shown[row].fault or row % every == 0]
-    return {
-        "data": data,
-        "layout": theme.layout(
-            xaxis=theme.axis(
-                range=[0, PAGE_S],
-                tickvals=[s - start for s in seconds],
-                ticktext=[clock.label(s) * (s % 2 == 0) for s in seconds],
-                tickangle=0,
-            ),
-            yaxis=theme.axis(
-                range=[bottom, top],
-                tickvals=[row * steps for row in named],
-                ticktext=[labels[row] for row in named],
-                tickfont={"size": 13 if count < 30 else 9},
-                showgrid=False,
-            ),
-            margin={"l": 70, "r": 12, "t": 4, "b": 26},
-            shapes=shapes,
-            annotations=notes,
-            uirevision=count,
-        ),
+            notes.append(_mark_label(label, x, theme))
+    layout = theme.layout(
+        xaxis=_time_axis(start, end, clock, theme),
+        yaxis=_channel_axis(shown, rows, theme),
+        margin={"l": 70, "r": 12, "t": 4, "b": 26},
+        shapes=shapes,
+        annotations=notes,
+        uirevision=rows.count,
+    )
+    return {"data": [_line(trace, row, rows, gain_uv, theme) for row, trace in enumerate(shown)], "layout": layout}
+
+
+def _line(trace: Trace, row: int, rows: _Rows, gain_uv: int, theme: Theme) -> Figure:
+    deflection = np.clip(trace.samples[:: rows.thinning] / gain_uv, -REACH, REACH)
+    y = rows.spacing * (row + deflection)
+    if trace.fault:
+        line = {"color": theme.faint, "width": 1, "dash": "dot"}
+    else:
+        colours = {LEFT: theme.left, MIDLINE: theme.ink, RIGHT: theme.right}
+        line = {"color": colours[trace.side], "width": 1, "dash": "solid"}
+    values = packed(y) if np.isnan(y).any() else packed(y.round(), "i2")  # Integers cannot hold a gap.
+    return {"y": values, "x0": 0, "dx": PAGE_S / len(y), "mode": "lines", "line": line, "hoverinfo": "skip"}
+
+
+def _scale(rows: _Rows, gain_uv: int, theme: Theme) -> tuple[Figure, Figure]:
+    """The bar and its caption."""
+    spanned = max(rows.count // TRACES_PER_SCALE_STEP, 1)
+    bar = {
+        "type": "line",
+        "line": {"color": theme.ink, "width": 3},
+        "x0": PAGE_S - 0.1,
+        "x1": PAGE_S - 0.1,
+        "y0": rows.bottom - (spanned + 0.05) * rows.spacing,
+        "y1": rows.bottom - 0.05 * rows.spacing,
     }
+    words = f"{spanned * gain_uv} µV, negative up"
+    return bar, note(words, 0.985, 0, theme.ink, xanchor="right", yanchor="bottom", bgcolor=theme.panel)
+
+
+def _mark_label(label: str, x: float, theme: Theme) -> Figure:
+    anchor = "right" if x > LABEL_TURNS_S else "left"
+    return note(text(label, 40), x, 1, MARK, 14, xref="x", xanchor=anchor, yanchor="top", bgcolor=theme.panel)
+
+
+def _time_axis(start: float, end: float, clock: Clock, theme: Theme) -> Figure:
+    """A line at every second, and a label at every other."""
+    seconds = range(max(math.ceil(start), 0), math.floor(end) + 1)
+    return theme.axis(
+        range=[0, PAGE_S],
+        tickvals=[second - start for second in seconds],
+        ticktext=[clock.label(second) if second % 2 == 0 else "" for second in seconds],
+        tickangle=0,
+    )
+
+
+def _channel_axis(shown: Sequence[Trace], rows: _Rows, theme: Theme) -> Figure:
+    """A faulty channel is always named."""
+    named = {row: trace for row, trace in enumerate(shown) if trace.fault or row % rows.thinning == 0}
+    return theme.axis(
+        range=[rows.bottom, rows.top],
+        tickvals=[row * rows.spacing for row in named],
+        ticktext=[_channel_label(trace) for trace in named.values()],
+        tickfont={"size": 13 if rows.count < LARGE_LABEL_TRACES else 9},
+        showgrid=False,
+    )
+
+
+def _channel_label(trace: Trace) -> str:
+    warning = f"<b>⚠ {trace.fault}</b> " if trace.fault else ""
+    return f"{warning}{text(trace.label, 20)} "

@@ -11,7 +11,11 @@ import numpy as np
 from ictanet.stream.arrays import Floats
 
 Figure = dict[str, Any]
-DRIVER, RECEIVER, HIGH, MEDIUM, MARK = "#e69f00", "#2f8fd0", "#e5392d", "#e6c700", "#cc79a7"
+DRIVER = "#e69f00"
+RECEIVER = "#2f8fd0"
+HIGH = "#e5392d"
+MEDIUM = "#e6c700"
+MARK = "#cc79a7"
 
 
 @dataclass(frozen=True)
@@ -45,19 +49,24 @@ class Theme:
         return {"gridcolor": self.grid, "zeroline": False, "automargin": True, **more}
 
 
-DARK = Theme("#171c24", "#e8ecf1", "#9aa5b4", "#2c3442", "#8cc8f5", "#f5b99a")
-LIGHT = Theme("#ffffff", "#16202c", "#5a6675", "#dfe4ea", "#0b5394", "#9c3a00")
+DARK = Theme(panel="#171c24", ink="#e8ecf1", faint="#9aa5b4", grid="#2c3442", left="#8cc8f5", right="#f5b99a")
+LIGHT = Theme(panel="#ffffff", ink="#16202c", faint="#5a6675", grid="#dfe4ea", left="#0b5394", right="#9c3a00")
 
 
 def text(value: str, limit: int = 60) -> str:
     """Plotly reads a little HTML, so users' text is escaped."""
-    return html.escape(value if len(value) <= limit else value[: limit - 1] + "…", quote=False)
+    if len(value) > limit:
+        value = value[: limit - 1] + "…"
+    return html.escape(value, quote=False)
 
 
 def packed(values: Floats, dtype: str = "f4") -> Figure:
     """Plotly's typed array: a fraction of the size and time of a list."""
-    encoded = {"dtype": dtype, "bdata": base64.b64encode(np.ascontiguousarray(values, f"<{dtype}").tobytes()).decode()}
-    return encoded | ({"shape": ", ".join(map(str, values.shape))} if values.ndim > 1 else {})
+    little_endian = np.ascontiguousarray(values, f"<{dtype}")
+    encoded = {"dtype": dtype, "bdata": base64.b64encode(little_endian.tobytes()).decode()}
+    if values.ndim > 1:
+        encoded["shape"] = ", ".join(map(str, values.shape))
+    return encoded
 
 
 def note(content: str, x: float | str, y: float, colour: str, size: int = 13, **more: Any) -> Figure:

@@ -5,16 +5,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ictanet.dashboard.clock import Clock
+from ictanet.dashboard.clock import DAY_S, Clock
 from ictanet.dashboard.figures.eeg import left_over_right
 from ictanet.dashboard.figures.theme import HIGH, MARK, MEDIUM, Figure, Theme, note, packed, text
 from ictanet.stream.arrays import Floats
-from ictanet.stream.trend import merge_rows
+from ictanet.stream.trend import SUMMARY_S, TrendRows
 
 POINTS = 600
+"""Of the line: about one a pixel."""
 COLUMNS = 240
+NARROWEST_COLUMN_S = 2.0
+"""Of the map. Finer columns would show noise."""
 MAX_SPANS = 60
-_LOOKS = {"high": (HIGH, "‼ high"), "medium": (MEDIUM, "! medium"), "mark": (MARK, "")}
+"""Shapes are slow to draw."""
+MAX_NAMED_NODES = 24
+"""With more, Plotly chooses which to name."""
+BREAK_STEPS = 4
+BREAK_S = 10
+"""The line breaks where rows lie further apart than both."""
+ROUNDING_S = 1e-6
+"""A row that ends where a gap starts may seem to end this much later."""
+SECONDS_SHOWN_S = 1800
+"""On a longer axis, ticks are whole minutes."""
+FULL_COLOUR_PERCENTILE = 99
+FULL_COLOUR_MEDIANS = 8
+"""Full colour is for rare flows, and among signed ones far above the usual, so that a calm stretch stays pale."""
+LINE_BOTTOM = 0.72
+MAP_TOP = 0.69
+"""As shares of the figure's height."""
+SPAN_WIDTHS = 700
+THIN_WIDTHS = 200
+LABEL_WIDTHS = 12
+"""How many fit along the axis: of the narrowest span drawn, of one so thin that it needs full colour, of labels."""
+_COLOURS = {"high": HIGH, "medium": MEDIUM, "mark": MARK}
+_WORDS = {"high": "‼ high", "medium": "! medium", "gap": "gap"}
 
 
 @dataclass(frozen=True)
@@ -28,8 +52,7 @@ class Span:
 
 @dataclass(frozen=True)
 class TrendData:
-    rows: Floats
-    """As in stream/trend.py."""
+    rows: TrendRows
     metrics: Sequence[str]
     nodes: Sequence[str]
     step_s: float
@@ -48,69 +71,77 @@ def trend_figure(
     moment: float | None = None,
 ) -> Figure:
     first, last = limits
-    rows = data.rows[(data.rows[:, 1] >= first) & (data.rows[:, 0] <= last)]
-    shown = [span for span in data.spans if span.end >= first and span.start <= last]
-    spans = sorted(shown, key=lambda span: (span.kind != "high", span.kind == "mark", -span.start))[:MAX_SPANS]
-    shapes, notes = _spans(spans, limits, clock, theme)
+    rows = data.rows[(data.rows.end >= first) & (data.rows.start <= last)]
+    visible = [span for span in data.spans if span.end >= first and span.start <= last]
+    spans = sorted(visible, key=_most_important_first)[:MAX_SPANS]
+    shapes = [_span_shape(span, limits, clock, theme) for span in spans]
     if band and None not in band:
-        usual = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": band[0], "y1": band[2], "layer": "below"}
-        shapes.append({**usual, "fillcolor": theme.faint, "opacity": 0.22, "line": {"width": 0}})
+        shapes.append(_band_shape(band, theme))
     if moment is not None:
-        at = clock.stamps(moment)[0]
-        shapes.append(
-            {
-                "type": "line",
-                "x0": at,
-                "x1": at,
-                "yref": "paper",
-                "y0": 0,
-                "y1": 1,
-                "line": {"color": theme.ink, "width": 2},
-            }
-        )
-    order = left_over_right(data.nodes, scalp=data.scalp)
-    form = (
-        "%H:%M:%S"
-        if last - first < 1800
-        else "%H:%M"
-        if last - first < 86_400
-        else "%a %H:%M"
-        if clock.offset_s
-        else "day %j, %H:%M"
+        (at,) = clock.stamps(moment)
+        line = {"color": theme.ink, "width": 2}
+        shapes.append({"type": "line", "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1, "line": line})
+
+    time_axis = theme.axis(
+        type="date",
+        range=clock.stamps(limits),
+        tickformat=_tick_format(last - first, clock),
+        hoverformat="%H:%M:%S",
+        anchor="y2",
     )
+    node_axis = theme.axis(
+        domain=[0, MAP_TOP], type="category", autorange="reversed", showgrid=False, tickfont={"size": 9}, ticks=""
+    )
+    if len(data.nodes) <= MAX_NAMED_NODES:
+        node_axis |= {"tickmode": "linear", "dtick": 1}
     layout = theme.layout(
-        xaxis=theme.axis(type="date", range=clock.stamps(limits), tickformat=form, hoverformat="%H:%M:%S", anchor="y2"),
-        yaxis=theme.axis(domain=[0.72, 1], nticks=4),
-        yaxis2=theme.axis(
-            domain=[0, 0.69], type="category", autorange="reversed", showgrid=False, tickfont={"size": 9}, ticks=""
-        ),
+        xaxis=time_axis,
+        yaxis=theme.axis(domain=[LINE_BOTTOM, 1], nticks=4),
+        yaxis2=node_axis,
         margin={"l": 70, "r": 12, "t": 18, "b": 26},
         shapes=shapes,
-        annotations=notes,
+        annotations=_span_labels(spans, limits, clock, theme),
         hovermode="x",
     )
-    if len(order) <= 24:
-        layout["yaxis2"] |= {"tickmode": "linear", "dtick": 1}
-    return {
-        "data": [_line(data, rows, metric, limits, clock, theme), _drivers(data, rows, order, limits, clock, theme)],
-        "layout": layout,
-    }
+    traces = [_line(data, rows, metric, last - first, clock, theme), _drivers(data, rows, limits, clock, theme)]
+    return {"data": traces, "layout": layout}
 
 
-def _line(
-    data: TrendData, rows: Floats, metric: str, limits: tuple[float, float], clock: Clock, theme: Theme
-) -> Figure:
+def _most_important_first(span: Span) -> tuple[bool, bool, float]:
+    """High alerts first and marks last; among equals, the latest first."""
+    return span.kind != "high", span.kind == "mark", -span.start
+
+
+def _tick_format(length_s: float, clock: Clock) -> str:
+    if length_s < SECONDS_SHOWN_S:
+        return "%H:%M:%S"
+    if length_s < DAY_S:
+        return "%H:%M"
+    return "%a %H:%M" if clock.offset_s else "day %j, %H:%M"
+
+
+def _band_shape(band: Sequence[float | None], theme: Theme) -> Figure:
+    low, _, high = band
+    box = {"type": "rect", "xref": "paper", "x0": 0, "x1": 1, "y0": low, "y1": high, "layer": "below"}
+    return {**box, "fillcolor": theme.faint, "opacity": 0.22, "line": {"width": 0}}
+
+
+def _line(data: TrendData, rows: TrendRows, metric: str, length_s: float, clock: Clock, theme: Theme) -> Figure:
     """Each point's least and greatest value in turn, so that no peak is lost. The line breaks at every gap."""
-    count, column = len(data.metrics), 2 + list(data.metrics).index(metric)
-    rows = merge_rows(rows[:, : 2 + 2 * count], count, (limits[1] - limits[0]) / POINTS)
-    after = np.r_[rows[1:, 0], np.inf][: len(rows)]
-    broken = after - rows[:, 1] > max(4 * data.step_s, 10)
-    for gap in (span for span in data.spans if span.kind == "gap"):
-        broken |= (rows[:, 1] <= gap.start + 1e-6) & (after > gap.start)
-    values = np.c_[rows[:, column], rows[:, column + count], np.full(len(rows), np.nan)]
-    kept = np.c_[np.ones(len(rows), bool), rows[:, 0] < rows[:, 1], broken]
+    rows = rows.with_unknown_flows(0).merged(length_s / POINTS)
+    next_start = np.r_[rows.start, np.inf][1:]
+    broken = next_start - rows.end > max(BREAK_STEPS * data.step_s, BREAK_S)
+    for span in data.spans:
+        if span.kind == "gap":
+            broken |= (rows.end <= span.start + ROUNDING_S) & (next_start > span.start)
+
+    # A row gives up to three points: its least value, its greatest if it was merged, and NaN before a break.
+    index = list(data.metrics).index(metric)
+    times = np.c_[rows.start, rows.end, rows.end]
+    values = np.c_[rows.least[:, index], rows.greatest[:, index], np.full(len(rows), np.nan)]
+    kept = np.c_[np.ones(len(rows), bool), rows.start < rows.end, broken]
     return {
-        "x": clock.stamps(rows[:, [0, 1, 1]][kept]),
+        "x": clock.stamps(times[kept]),
         "y": packed(values[kept]),
         "mode": "lines",
         "line": {"color": theme.ink, "width": 1.3},
@@ -118,26 +149,25 @@ def _line(
     }
 
 
-def _drivers(
-    data: TrendData, rows: Floats, order: list[int], limits: tuple[float, float], clock: Clock, theme: Theme
-) -> Figure:
-    count, width = len(data.metrics), max((limits[1] - limits[0]) / COLUMNS, 2.0, data.step_s)
-    rows = merge_rows(merge_rows(rows, count, min(width, 10.0), mean_flow=True), count, width)
-    starts = np.arange(limits[0] // width, limits[1] // width + 1) * width
+def _drivers(data: TrendData, rows: TrendRows, limits: tuple[float, float], clock: Clock, theme: Theme) -> Figure:
+    first, last = limits
+    order = left_over_right(data.nodes, scalp=data.scalp)
+    column_s = max((last - first) / COLUMNS, NARROWEST_COLUMN_S, data.step_s)
+    rows = rows.merged(min(column_s, SUMMARY_S), mean_flow=True).merged(column_s)
+    starts = np.arange(first // column_s, last // column_s + 1) * column_s
     flows = np.full((len(starts), len(order)), np.nan)
     if len(rows):
-        nearest = rows[:, 1].searchsorted(starts).clip(max=len(rows) - 1)
-        covered = (rows[nearest, 0] < starts + width) & (rows[nearest, 1] >= starts)
-        flows[covered] = rows[nearest[covered], 2 + 2 * count :][:, order]
-    known = np.abs(flows[np.isfinite(flows)])
-    largest = float(max(np.percentile(known, 99), 8 * np.median(known) * data.directed)) if known.any() else 1.0
+        nearest = rows[rows.end.searchsorted(starts).clip(max=len(rows) - 1)]
+        covered = (nearest.start < starts + column_s) & (nearest.end >= starts)
+        flows[covered] = nearest[covered].flows[:, order]
+    largest = _full_colour(flows, directed=data.directed)
     return {
         "type": "heatmap",
         "yaxis": "y2",
-        "x": clock.stamps(starts + width / 2),
-        "y": [text(data.nodes[k], 20) for k in order],
+        "x": clock.stamps(starts + column_s / 2),
+        "y": [text(data.nodes[node], 20) for node in order],
         "z": packed(flows.T),
-        "zmin": -largest * data.directed,
+        "zmin": -largest if data.directed else 0.0,
         "zmax": largest,
         "colorscale": theme.diverging if data.directed else theme.rising,
         "showscale": False,
@@ -146,31 +176,48 @@ def _drivers(
     }
 
 
-def _spans(
-    spans: Sequence[Span], limits: tuple[float, float], clock: Clock, theme: Theme
-) -> tuple[list[Figure], list[Figure]]:
-    shapes, notes = [], []
-    labelled: list[float] = []
-    length = limits[1] - limits[0]
+def _full_colour(flows: Floats, *, directed: bool) -> float:
+    sizes = np.abs(flows[np.isfinite(flows)])
+    if not sizes.any():
+        return 1.0
+    rare = float(np.percentile(sizes, FULL_COLOUR_PERCENTILE))
+    if directed:
+        return max(rare, FULL_COLOUR_MEDIANS * float(np.median(sizes)))
+    return rare
+
+
+def _span_shape(span: Span, limits: tuple[float, float], clock: Clock, theme: Theme) -> Figure:
+    first, last = limits
+    start = max(span.start, first)
+    end = max(min(span.end, last), start + (last - first) / SPAN_WIDTHS)
+    thin = span.end - start < (last - first) / THIN_WIDTHS
+    x0, x1 = clock.stamps([start, end])
+    return {
+        "type": "rect",
+        "x0": x0,
+        "x1": x1,
+        "yref": "paper",
+        "y0": 0.0 if span.kind == "gap" else LINE_BOTTOM,
+        "y1": 1,
+        "layer": "below",
+        "fillcolor": _COLOURS.get(span.kind, theme.faint),
+        "opacity": 0.9 if thin else 0.25,
+        "line": {"width": 0},
+    }
+
+
+def _span_labels(spans: Sequence[Span], limits: tuple[float, float], clock: Clock, theme: Theme) -> list[Figure]:
+    """Where labels would overlap, the span that is listed first has its own."""
+    first, last = limits
+    label_s = (last - first) / LABEL_WIDTHS
+    labels = []
+    taken: list[float] = []
     for span in spans:
-        colour, word = _LOOKS.get(span.kind, (theme.faint, "gap"))
-        start = max(span.start, limits[0])
-        x0, x1 = clock.stamps([start, max(min(span.end, limits[1]), start + length / 700)])
-        box = {
-            "type": "rect",
-            "x0": x0,
-            "x1": x1,
-            "yref": "paper",
-            "y0": 0.72 * (span.kind != "gap"),
-            "y1": 1,
-            "layer": "below",
-        }
-        thin = span.end - start < length / 200
-        shapes.append({**box, "fillcolor": colour, "opacity": 0.9 if thin else 0.25, "line": {"width": 0}})
-        if all(abs(start - other) > length / 12 for other in labelled):
-            labelled.append(start)
-            side = "right" if start > limits[1] - length / 12 else "left"
-            notes.append(
-                note(word or text(span.label, 14), x0, 1, theme.ink, 12, xref="x", xanchor=side, yanchor="bottom")
-            )
-    return shapes, notes
+        start = max(span.start, first)
+        if all(abs(start - other) > label_s for other in taken):
+            taken.append(start)
+            words = _WORDS.get(span.kind) or text(span.label, 14)
+            side = "right" if start > last - label_s else "left"
+            (x,) = clock.stamps(start)
+            labels.append(note(words, x, 1, theme.ink, 12, xref="x", xanchor=side, yanchor="bottom"))
+    return labels

@@ -5,19 +5,29 @@ from pathlib import Path
 import numpy as np
 
 from ictanet.dashboard.figures.theme import DRIVER, LIGHT, Figure, packed, text
-from ictanet.dashboard.glossary import counted, metric_title
-from ictanet.dashboard.reports.page import Report, metric_glossary
+from ictanet.dashboard.glossary import MAIN_METRIC, counted, metric_title
+from ictanet.dashboard.reports.page import Report, metric_glossary, records_of
 from ictanet.dashboard.reports.recording import NETWORK_KEY, period_figure
 from ictanet.replay.studies.events import EventStudy
 from ictanet.stream.changes.statistics import RunningMean
 
 DRAWN = 30
+"""More single events would hide their mean, which is of all."""
+SPANS_BEFORE = 3
+SPANS_AFTER = 2
+"""A course shows more than the spans that the tables compare, so that a slow change can be seen."""
+LONGEST_EVENT_S = 120
+"""Longer events would squeeze the onset, which matters most."""
+COURSE_STEP_S = 0.5
+"""The usual step between windows."""
 
 
 def write_report(study: EventStudy, path: Path) -> None:
-    info, summary = study.info, study.tables["summary"]
-    contrast = "pre_during" if any(row[2] == "pre_during" for row in summary.rows) else "pre_post"
-    later = "during" if contrast == "pre_during" else "after"
+    info = study.info
+    summary = records_of(study.tables["summary"])
+    events_last = any(record["contrast"] == "pre_during" for record in summary)
+    contrast = "pre_during" if events_last else "pre_post"
+    later = "during" if events_last else "after"
     span_s = info["settings"]["change"]["event_s"]
     report = Report(
         "How the network changes around events",
@@ -44,71 +54,69 @@ def write_report(study: EventStudy, path: Path) -> None:
     }
     for name, about in info["estimators"].items():
         report.section(about["title"], about["explanation"])
-        report.table(summary, columns, {"estimator": name, "contrast": contrast})
+        report.table(study.tables["summary"], columns, {"estimator": name, "contrast": contrast})
         if name in study.networks:
             report.figure(_course(study, name, span_s), 240)
             report.paragraph(NETWORK_KEY)
             report.figure(period_figure(study.channels, info, name, study.networks[name]), 360)
     if "categories" in study.tables:
-        report.section(
-            "Pre-ictal against inter-ictal",
-            "Pairs are grouped by their contacts: f focal, n neighbour, o other. For a directed estimator the value is"
-            " the flow from the first group to the second, less the flow back; within a group, its size. A change"
-            " within 5% counts as none.",
-        )
-        headings = {
-            "estimator": "Estimator",
-            "category": "Pairs",
-            "inter_ictal": "Inter-ictal",
-            "pre_ictal": "Pre-ictal",
-        }
-        report.table(study.tables["categories"], headings | {"percent": "Change, %", "direction": "Class"})
-        report.section(
-            "Who drives whom",
-            "STE's direction can be read only where coupling (γ̂) is neither weak nor total. It needs both estimators. "
-            "The reading is unclear unless three windows in four agree, and it is no test.",
-        )
-        headings = {
-            "category": "Pairs",
-            "state": "State",
-            "gamma": "γ̂",
-            "directionality": "Directionality",
-            "verdict": "Reading",
-        }
-        report.table(study.tables["driving"], headings | {"windows": "Windows"})
-    metric_glossary(report, [row[1] for row in summary.rows])
+        _categories(report, study)
+        _driving(report, study)
+    metric_glossary(report, [record["metric"] for record in summary])
     report.write(path)
 
 
-def _course(study: EventStudy, name: str, span_s: float) -> Figure:
+def _categories(report: Report, study: EventStudy) -> None:
+    report.section(
+        "Pre-ictal against inter-ictal",
+        "Pairs are grouped by their contacts: f focal, n neighbour, o other. For a directed estimator the value is"
+        " the flow from the first group to the second, less the flow back; within a group, its size. A change"
+        " within 5% counts as none.",
+    )
+    columns = {
+        "estimator": "Estimator",
+        "category": "Pairs",
+        "inter_ictal": "Inter-ictal",
+        "pre_ictal": "Pre-ictal",
+        "percent": "Change, %",
+        "direction": "Class",
+    }
+    report.table(study.tables["categories"], columns)
+
+
+def _driving(report: Report, study: EventStudy) -> None:
+    report.section(
+        "Who drives whom",
+        "STE's direction can be read only where coupling (γ̂) is neither weak nor total. It needs both estimators. "
+        "The reading is unclear unless three windows in four agree, and it is no test.",
+    )
+    columns = {
+        "category": "Pairs",
+        "state": "State",
+        "gamma": "γ̂",
+        "directionality": "Directionality",
+        "verdict": "Reading",
+        "windows": "Windows",
+    }
+    report.table(study.tables["driving"], columns)
+
+
+def _course(study: EventStudy, estimator: str, span_s: float) -> Figure:
     """Each event's mean flow around its onset, and their mean."""
-    grid = np.arange(
-        -3 * span_s, min(np.median([mark.duration_s for _, mark, _ in study.courses]), 120) + 2 * span_s, 0.5
-    )
-    lines = [
-        (label, np.interp(grid, metrics[name]["t"] - mark.t, metrics[name]["strength_mean"], np.nan, np.nan))
-        for label, mark, metrics in study.courses
-        if len(metrics[name]["t"])
-    ]
+    usual_duration_s = min(np.median([mark.duration_s for _, mark, _ in study.courses]), LONGEST_EVENT_S)
+    grid = np.arange(-SPANS_BEFORE * span_s, usual_duration_s + SPANS_AFTER * span_s, COURSE_STEP_S)
     thin = {"x": packed(grid), "mode": "lines", "line": {"color": LIGHT.faint, "width": 1}, "opacity": 0.35}
-    data: list[Figure] = [{**thin, "y": packed(values), "name": text(label)} for label, values in lines[:DRAWN]]
+    singles: list[Figure] = []
     mean = RunningMean()
-    for _, values in lines:
-        mean.add(values)
-    data.append(
-        {
-            "x": packed(grid),
-            "y": packed(mean.mean),
-            "mode": "lines",
-            "line": {"color": DRIVER, "width": 3},
-            "name": "mean",
-        }
-    )
+    for recording, mark, metrics in study.courses:
+        series = metrics[estimator]
+        if len(series["t"]):
+            values = np.interp(grid, series["t"] - mark.t, series[MAIN_METRIC], left=np.nan, right=np.nan)
+            singles.append({**thin, "y": packed(values), "name": text(recording)})
+            mean.add(values)
+    bold = {"color": DRIVER, "width": 3}
+    mean_line = {"x": packed(grid), "y": packed(mean.mean), "mode": "lines", "line": bold, "name": "mean"}
     onset = {"type": "line", "x0": 0, "x1": 0, "yref": "paper", "y0": 0, "y1": 1, "line": {"dash": "dot"}}
     x_axis = LIGHT.axis(title={"text": "Seconds from the onset. Grey: each event; orange: their mean"})
-    return {
-        "data": data,
-        "layout": LIGHT.layout(
-            xaxis=x_axis, yaxis=LIGHT.axis(title={"text": metric_title("strength_mean")}), shapes=[onset]
-        ),
-    }
+    y_axis = LIGHT.axis(title={"text": metric_title(MAIN_METRIC)})
+    return {"data": [*singles[:DRAWN], mean_line], "layout": LIGHT.layout(xaxis=x_axis, yaxis=y_axis, shapes=[onset])}

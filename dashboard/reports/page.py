@@ -14,6 +14,11 @@ from ictanet.replay.files import whole_file
 from ictanet.replay.studies.subjects import Table
 
 MAX_ROWS = 60
+"""Of a table on the page. The CSV files have all."""
+PANELS_IN_A_ROW = 3
+"""More networks side by side would be too small to read."""
+LARGE_NUMBER = 100
+"""From here on, three significant digits would soon turn into an exponent."""
 _STYLE = """
 body { max-width: 1150px; margin: 2em auto; padding: 0 1em; color: #16202c; font: 16px/1.45 system-ui, sans-serif; }
 h2 { margin-top: 1.8em; border-bottom: 1px solid #dfe4ea; }
@@ -43,27 +48,22 @@ class Report:
         self, table: Table, columns: Mapping[str, str], keep: Mapping[str, Any] | None = None, limit: int = MAX_ROWS
     ) -> None:
         """`columns` maps the ones to show to their headings; `keep` picks rows by value."""
-        records = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
-        records = [record for record in records if all(record[key] == value for key, value in (keep or {}).items())]
+        wanted = (keep or {}).items()
+        records = [record for record in records_of(table) if all(record[key] == value for key, value in wanted)]
         if not records:
             self.paragraph("None.")
             return
         head = "".join(f"<th{_align(records[0][key])}>{escape(heading)}</th>" for key, heading in columns.items())
-        rows = (
-            "".join(f"<td{_align(r[key])}>{escape(_shown(key, r[key]))}</td>" for key in columns)
-            for r in records[:limit]
-        )
-        self._parts.append(f"<div class=scroll><table><tr>{head}</tr><tr>{'</tr><tr>'.join(rows)}</tr></table></div>")
+        body = "".join(_row(record, columns) for record in records[:limit])
+        self._parts.append(f"<div class=scroll><table><tr>{head}</tr>{body}</table></div>")
         if len(records) > limit:
             self._parts.append(
                 f"<p class=aside>The first {limit} of {len(records)}; the tables beside this page have all.</p>"
             )
 
     def figure(self, figure: Figure, height: int = 420) -> None:
-        name, content = (
-            f"figure-{len(self._parts)}",
-            to_json_plotly(figure | {"config": {"responsive": True, "displayModeBar": False}}),
-        )
+        name = f"figure-{len(self._parts)}"
+        content = to_json_plotly(figure | {"config": {"responsive": True, "displayModeBar": False}})
         self._parts.append(
             f'<div id="{name}" style="height:{height}px"></div><script>Plotly.newPlot("{name}", {content})</script>'
         )
@@ -77,20 +77,26 @@ class Report:
             "<footer><p>Made by ictanet. Research software, not a medical device: nothing here is a"
             " diagnosis.</p></footer>"
         )
+        body = "".join(self._parts)
+        page = f'<!doctype html><html lang="en">{head}<script>{get_plotlyjs()}</script>{body}{footer}</html>'
         with whole_file(path) as partial:
-            page = (
-                "<!doctype html><html"
-                f' lang="en">{head}<script>{get_plotlyjs()}</script>{"".join(self._parts)}{footer}</html>'
-            )
             partial.write_text(page, encoding="utf-8")
+
+
+def records_of(table: Table) -> list[dict[str, Any]]:
+    """Each row, by the names of its columns."""
+    return [dict(zip(table.columns, row, strict=True)) for row in table.rows]
 
 
 def metric_glossary(report: Report, names: Sequence[str]) -> None:
     report.section("The metrics")
-    report.table(
-        Table(("name", "means"), [METRICS[name] for name in METRICS if name in names]),
-        {"name": "Metric", "means": "Meaning"},
-    )
+    terms = [term for name, term in METRICS.items() if name in names]
+    report.table(Table(("title", "explanation"), terms), {"title": "Metric", "explanation": "Meaning"})
+
+
+def _row(record: Mapping[str, Any], columns: Iterable[str]) -> str:
+    cells = "".join(f"<td{_align(record[key])}>{escape(_shown(key, record[key]))}</td>" for key in columns)
+    return f"<tr>{cells}</tr>"
 
 
 def _align(value: object) -> str:
@@ -101,5 +107,6 @@ def _shown(column: str, value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if value is None or isinstance(value, float):
-        return number(value, ".1f" if value and abs(value) >= 100 else ".3g")
+        large = value is not None and abs(value) >= LARGE_NUMBER
+        return number(value, ".1f" if large else ".3g")
     return metric_title(value) if column == "metric" else str(value)

@@ -3,22 +3,34 @@
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ictanet.dashboard.clock import Clock
-from ictanet.dashboard.figures.network import Panel, network_figure
+from ictanet.dashboard.figures.network import network_figure
+from ictanet.dashboard.figures.panel import Panel
 from ictanet.dashboard.figures.theme import LIGHT, Figure
 from ictanet.dashboard.figures.trends import Span, TrendData, trend_figure
-from ictanet.dashboard.reports.page import Report
+from ictanet.dashboard.glossary import MAIN_METRIC, PERIOD_TITLES
+from ictanet.dashboard.reports.page import PANELS_IN_A_ROW, Report
 from ictanet.replay.batch.analysis import Analysis
 from ictanet.replay.studies.subjects import Table
 from ictanet.stream.arrays import Matrix
+from ictanet.stream.trend import TrendRows
 
-PERIOD_TITLES = {"pre": "Before", "during": "During", "post": "After"}
 NETWORK_KEY = "Only the largest mean flows are drawn, untested. On a head, ▲ drives and ▼ receives; the nose is up."
 DRAWN_EVENTS = 6
+"""Each takes a row of figures; the table lists the others."""
+MIN_PERIODS = 2
+"""With fewer networks around an event, there is nothing to compare."""
+
+
+class _Listed(NamedTuple):
+    onset: float
+    duration_s: float
+    kind: str
+    what: str
 
 
 def period_figure(
@@ -32,7 +44,8 @@ def period_figure(
 
 
 def write_report(analysis: Analysis, name: str, path: Path) -> None:
-    info, clock = analysis.info, Clock(analysis.start)
+    info = analysis.info
+    clock = Clock(analysis.start)
     corrected = (
         "corrected for bias" if info["settings"]["links"]["corrected"] else "the published measures, with their bias"
     )
@@ -43,66 +56,79 @@ def write_report(analysis: Analysis, name: str, path: Path) -> None:
         f" {corrected}.",
     )
     report.notes(analysis.notices)
-    _events(report, analysis, clock)
-
-    spans = [Span(alert.priority, alert.onset, alert.end or analysis.duration) for alert in analysis.alerts]
-    spans += [Span("mark", mark.t, mark.t + mark.duration_s, mark.text) for mark in analysis.marks]
-    spans += [Span("gap", *gap) for gap in analysis.gaps]
-    for estimator, about in info["estimators"].items():
-        if len(rows := analysis.trends[estimator]):
-            below = (
-                "orange channels drive and blue ones receive"
-                if about["directed"]
-                else "orange channels are strongly coupled"
-            )
-            report.section(
-                about["title"],
-                f"{about['explanation']} The line is the flow per channel, with marks shaded pink; "
-                f"below it, {below}. {about['note']}",
-            )
-            data = TrendData(
-                rows,
-                about["metrics"],
-                analysis.channels,
-                about["step_s"],
-                bool(info["positions"]),
-                about["directed"],
-                spans,
-            )
-            report.figure(trend_figure(data, "strength_mean", (0, analysis.duration), clock, LIGHT), 400)
-
-    report.section("Mean networks", f"Over the whole recording. {NETWORK_KEY}")
-    panels = [
-        Panel(about["title"], analysis.mean_networks[each], directed=about["directed"])
-        for each, about in info["estimators"].items()
-        if len(analysis.trends[each])
-    ]
-    for first in range(0, len(panels), 3):
-        report.figure(network_figure(analysis.channels, info["positions"], panels[first : first + 3], LIGHT), 380)
+    _event_table(report, analysis, clock)
+    _event_networks(report, analysis, clock)
+    with_results = [estimator for estimator in info["estimators"] if len(analysis.trends[estimator])]
+    for estimator in with_results:
+        _trend(report, analysis, estimator, clock)
+    _mean_networks(report, analysis, with_results)
     _quality(report, analysis, clock)
     report.write(path)
 
 
-def _events(report: Report, analysis: Analysis, clock: Clock) -> None:
+def _event_table(report: Report, analysis: Analysis, clock: Clock) -> None:
     report.section(
         "Alerts and marks",
         "A medium alert is a lasting change of the network; a high one also has a larger, rhythmic signal.",
     )
-    rows = [
-        (a.onset, (a.end or analysis.duration) - a.onset, f"{a.priority} alert", a.summary) for a in analysis.alerts
-    ]
-    rows += [(mark.t, float(mark.duration_s), mark.kind, mark.text) for mark in analysis.marks]
-    listed = Table(("at", "s", "kind", "what"), [(clock.label(t), *rest) for t, *rest in sorted(rows)])
-    report.table(listed, {"at": "Onset", "s": "Seconds", "kind": "Kind", "what": "What"})
-    estimator = min(analysis.info["estimators"], key=lambda name: name != "rcgci")
-    for event in sorted(analysis.events, key=lambda event: (event.kind != "alert", event.end == event.onset))[
-        :DRAWN_EVENTS
-    ]:
-        means = event.comparison[estimator].networks if event.comparison else {}
-        if sum(mean is not None and not np.isnan(mean).all() for mean in means.values()) >= 2:
-            title = analysis.info["estimators"][estimator]["title"]
+    listed = [_Listed(mark.t, float(mark.duration_s), mark.kind, mark.text) for mark in analysis.marks]
+    for alert in analysis.alerts:
+        end = alert.end or analysis.duration
+        listed.append(_Listed(alert.onset, end - alert.onset, f"{alert.priority} alert", alert.summary))
+    rows = [(clock.label(each.onset), each.duration_s, each.kind, each.what) for each in sorted(listed)]
+    headings = {"at": "Onset", "s": "Seconds", "kind": "Kind", "what": "What"}
+    report.table(Table(tuple(headings), rows), headings)
+
+
+def _event_networks(report: Report, analysis: Analysis, clock: Clock) -> None:
+    estimators = analysis.info["estimators"]
+    steadiest = max(estimators, key=lambda name: estimators[name]["steadiness"])
+    # Alerts first, then events that last, then instants.
+    events = sorted(analysis.events, key=lambda event: (event.kind != "alert", event.end == event.onset))
+    for event in events[:DRAWN_EVENTS]:
+        means = event.comparison[steadiest].networks if event.comparison else {}
+        defined = [mean for mean in means.values() if mean is not None and not np.isnan(mean).all()]
+        if len(defined) >= MIN_PERIODS:
+            title = estimators[steadiest]["title"]
             report.paragraph(f"{clock.label(event.onset)}, {event.text}. {title}. {NETWORK_KEY}")
-            report.figure(period_figure(analysis.channels, analysis.info, estimator, means), 360)
+            report.figure(period_figure(analysis.channels, analysis.info, steadiest, means), 360)
+
+
+def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> None:
+    about = analysis.info["estimators"][estimator]
+    if about["directed"]:
+        below = "orange channels drive and blue ones receive"
+    else:
+        below = "orange channels are strongly coupled"
+    report.section(
+        about["title"],
+        f"{about['explanation']} The line is the flow per channel, with marks shaded pink; "
+        f"below it, {below}. {about['note']}",
+    )
+    spans = [Span(alert.priority, alert.onset, alert.end or analysis.duration) for alert in analysis.alerts]
+    spans += [Span("mark", mark.t, mark.t + mark.duration_s, mark.text) for mark in analysis.marks]
+    spans += [Span("gap", start, end) for start, end in analysis.gaps]
+    data = TrendData(
+        rows=TrendRows.of_table(analysis.trends[estimator], len(about["metrics"]), len(analysis.channels)),
+        metrics=about["metrics"],
+        nodes=analysis.channels,
+        step_s=about["step_s"],
+        scalp=bool(analysis.info["positions"]),
+        directed=about["directed"],
+        spans=spans,
+    )
+    report.figure(trend_figure(data, MAIN_METRIC, (0, analysis.duration), clock, LIGHT), 400)
+
+
+def _mean_networks(report: Report, analysis: Analysis, estimators: list[str]) -> None:
+    report.section("Mean networks", f"Over the whole recording. {NETWORK_KEY}")
+    panels = []
+    for estimator in estimators:
+        about = analysis.info["estimators"][estimator]
+        panels.append(Panel(about["title"], analysis.mean_networks[estimator], directed=about["directed"]))
+    for first in range(0, len(panels), PANELS_IN_A_ROW):
+        row = panels[first : first + PANELS_IN_A_ROW]
+        report.figure(network_figure(analysis.channels, analysis.info["positions"], row, LIGHT), 380)
 
 
 def _quality(report: Report, analysis: Analysis, clock: Clock) -> None:

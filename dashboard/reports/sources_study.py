@@ -1,78 +1,103 @@
 """The report of `study sources`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from ictanet.dashboard.figures.network import Panel, network_figure, on_head
+from ictanet.dashboard.figures.head import Positions, on_head
+from ictanet.dashboard.figures.network import network_figure
+from ictanet.dashboard.figures.panel import Panel
 from ictanet.dashboard.figures.theme import LIGHT, Figure, grid_figure, note, text
 from ictanet.dashboard.glossary import counted
 from ictanet.dashboard.reports.page import Report
 from ictanet.replay.studies.sources import SourceStudy
 
 MAPS_IN_A_ROW = 5
+"""More would leave their channels' dots no room."""
+MAP_SPACING = 2.3
+"""From one head's centre to the next, in head radii."""
+MAJORITY = 0.5
+"""A link is a pair that passed in more than this share of the trials."""
 
 
 def write_report(study: SourceStudy, path: Path) -> None:
     first, second = study.conditions
-    trials = [len(study.dynamics["scalp", condition].storage) for condition in study.conditions]
+    first_trials = len(study.dynamics["scalp", first].storage)
+    second_trials = len(study.dynamics["scalp", second].storage)
     report = Report(
         "Information flow between sources",
         "Each electrode hears several sources at once, which by itself looks like flow between electrodes. This study"
         f" unmixes {len(study.channels)} channels into the {len(study.sources)} sources that best tell '{first}'"
-        f" ({trials[0]} trials) from '{second}' ({trials[1]} trials), and measures the flow between those. To monitor"
-        " them, use --space unmixing.json.",
+        f" ({first_trials} trials) from '{second}' ({second_trials} trials),"
+        " and measures the flow between those. To monitor them, use --space unmixing.json.",
     )
     report.notes(study.notes)
+    _where_sources_show(report, study)
+    _flows(report, study, "sources", "Between sources", study.sources, positions={})
+    _flows(report, study, "scalp", "Between electrodes, for comparison", study.channels, study.positions)
+    report.write(path)
+
+
+def _where_sources_show(report: Report, study: SourceStudy) -> None:
     report.section(
         "Where the sources show",
         "Each source's weight at each channel: orange positive, blue negative, 1 at its strongest.",
     )
+    sources = range(len(study.sources))
     if on_head(study.channels, study.positions):
-        for start in range(0, len(study.sources), MAPS_IN_A_ROW):
-            report.figure(_maps(study, range(start, min(start + MAPS_IN_A_ROW, len(study.sources)))), 240)
+        for start in sources[::MAPS_IN_A_ROW]:
+            report.figure(_maps(study, sources[start : start + MAPS_IN_A_ROW]), 240)
     else:
-        report.figure(grid_figure(study.maps.T, study.sources, study.channels, LIGHT), 120 + 24 * len(study.sources))
-    for space, title, names, positions in (
-        ("sources", "Between sources", study.sources, {}),
-        ("scalp", "Between electrodes, for comparison", study.channels, study.positions),
-    ):
-        own = [study.dynamics[space, condition] for condition in study.conditions]
-        report.section(
-            title,
-            "Direct flow, given all others, for the pairs that passed the F test in most trials. The model left white"
-            f" residuals in {own[0].white:.0%} and {own[1].white:.0%} of the trials; where it did not, it misses some"
-            " of the dynamics. The mains notches alone can cause that; without hum, try --set 'signal.mains_hz=[]'.",
-        )
-        panels = [
-            Panel(f"{condition}: {counted((each.linked > 0.5).sum(), 'link')}", each.conditional, each.linked > 0.5)
-            for condition, each in zip(study.conditions, own, strict=True)
-        ]
-        report.figure(network_figure(names, positions, panels, LIGHT, same_scale=True))
-        report.paragraph(
-            "Storage is how well a node's own past foretells it, and transfer what all others add, in nats. p is"
-            " Wilcoxon's, over trials."
-        )
-        columns = {
-            "measure": "Measure",
-            "node": "Node",
-            "first": first,
-            "second": second,
-            "percent": "Change, %",
-            "cohens_d": "d",
-            "p_value": "p",
-        }
-        report.table(
-            study.tables["dynamics"], columns, {"space": space} | ({"node": "all"} if space == "scalp" else {})
-        )
-    report.write(path)
+        height = 120 + 24 * len(sources)
+        report.figure(grid_figure(study.maps.T, study.sources, study.channels, LIGHT), height)
+
+
+def _flows(
+    report: Report, study: SourceStudy, space: str, title: str, names: Sequence[str], positions: Positions
+) -> None:
+    first, second = study.conditions
+    report.section(
+        title,
+        "Direct flow, given all others, for the pairs that passed the F test in most trials. The model left white"
+        f" residuals in {study.dynamics[space, first].white:.0%} and {study.dynamics[space, second].white:.0%} of the"
+        " trials; where it did not, it misses some of the dynamics. The mains notches alone can cause that; without"
+        " hum, try --set 'signal.mains_hz=[]'.",
+    )
+    panels = []
+    for condition in study.conditions:
+        dynamics = study.dynamics[space, condition]
+        links = dynamics.linked > MAJORITY
+        panels.append(Panel(f"{condition}: {counted(links.sum(), 'link')}", dynamics.conditional, links))
+    report.figure(network_figure(names, positions, panels, LIGHT, same_scale=True))
+    report.paragraph(
+        "Storage is how well a node's own past foretells it, and transfer what all others add, in nats. p is"
+        " Wilcoxon's, over trials."
+    )
+    columns = {
+        "measure": "Measure",
+        "node": "Node",
+        "first": first,
+        "second": second,
+        "percent": "Change, %",
+        "cohens_d": "d",
+        "p_value": "p",
+    }
+    keep = {"space": space}
+    if space == "scalp":
+        keep["node"] = "all"
+    report.table(study.tables["dynamics"], columns, keep)
 
 
 def _maps(study: SourceStudy, sources: range) -> Figure:
     placed = [k for k, name in enumerate(study.channels) if name in study.positions]
     x, y = np.array([study.positions[study.channels[k]] for k in placed]).T
-    data, shapes, notes = [], [], []
+    labels = [text(study.channels[k]) for k in placed]
+    data = []
+    heads = []
+    titles = []
     for column, source in enumerate(sources):
+        centre = MAP_SPACING * column
         marker = {
             "color": study.maps[placed, source].tolist(),
             "colorscale": LIGHT.diverging,
@@ -81,26 +106,13 @@ def _maps(study: SourceStudy, sources: range) -> Figure:
             "size": 20,
             "line": {"width": 0.5, "color": LIGHT.faint},
         }
-        labels = [text(study.channels[k]) for k in placed]
-        data.append(
-            {
-                "x": (x + 2.3 * column).tolist(),
-                "y": y.tolist(),
-                "mode": "markers",
-                "marker": marker,
-                "text": labels,
-                "hoverinfo": "text",
-            }
-        )
-        shapes.append(
-            {"type": "circle", "x0": 2.3 * column - 1, "x1": 2.3 * column + 1, "y0": -1, "y1": 1, "line": {"width": 1}}
-        )
+        dots = {"x": (x + centre).tolist(), "y": y.tolist(), "mode": "markers", "marker": marker}
+        data.append({**dots, "text": labels, "hoverinfo": "text"})
+        heads.append({"type": "circle", "x0": centre - 1, "x1": centre + 1, "y0": -1, "y1": 1, "line": {"width": 1}})
         strongest = study.channels[np.abs(study.maps[:, source]).argmax()]
-        notes.append(
-            note(text(f"{study.sources[source]}, at {strongest}"), 2.3 * column, 1.15, LIGHT.ink, xref="x", yref="y")
-        )
-    x_axis, y_axis = (
-        {"visible": False, "range": [-1.15, 2.3 * MAPS_IN_A_ROW - 1.15]},
-        {"visible": False, "scaleanchor": "x"},
-    )
-    return {"data": data, "layout": LIGHT.layout(xaxis=x_axis, yaxis=y_axis, shapes=shapes, annotations=notes)}
+        title = text(f"{study.sources[source]}, at {strongest}")
+        titles.append(note(title, centre, MAP_SPACING / 2, LIGHT.ink, xref="x", yref="y"))
+    left = -MAP_SPACING / 2
+    x_axis = {"visible": False, "range": [left, left + MAP_SPACING * MAPS_IN_A_ROW]}
+    y_axis = {"visible": False, "scaleanchor": "x"}
+    return {"data": data, "layout": LIGHT.layout(xaxis=x_axis, yaxis=y_axis, shapes=heads, annotations=titles)}

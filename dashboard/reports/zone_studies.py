@@ -4,29 +4,40 @@ from pathlib import Path
 
 import numpy as np
 
-from ictanet.dashboard.figures.network import Panel, network_figure
+from ictanet.dashboard.figures.network import network_figure
+from ictanet.dashboard.figures.panel import Panel
 from ictanet.dashboard.figures.theme import DRIVER, LIGHT, MARK, RECEIVER, Figure, grid_figure, text
 from ictanet.dashboard.glossary import counted
-from ictanet.dashboard.reports.page import Report
+from ictanet.dashboard.reports.page import PANELS_IN_A_ROW, Report
 from ictanet.replay.studies.ddcg import DdcgStudy
 from ictanet.replay.studies.zone import ZoneStudy
+from ictanet.stream.arrays import Matrix
 
 LISTED = 15
+"""A ranking is read from its top; the CSV files have the rest."""
+PROFILE_COLOURS = (DRIVER, RECEIVER, MARK, LIGHT.ink)
+"""One for each of the strongest flows whose lag profile is drawn."""
 
 
 def write_ddcg_report(study: DdcgStudy, path: Path) -> None:
-    origin = (
-        "found automatically, by a simple detector that nobody has checked"
-        if study.automatic
-        else "from the labelled events"
-    )
+    if study.automatic:
+        origin = "found automatically, by a simple detector that nobody has checked"
+    else:
+        origin = "from the labelled events"
+    discharges, quiet = study.intervals
     report = Report(
         "Which contacts lead during discharges",
-        f"{study.intervals[0]} discharge intervals, {origin}, are set against {study.intervals[1]} quiet ones. Pairs"
+        f"{discharges} discharge intervals, {origin}, are set against {quiet} quiet ones. Pairs"
         " whose coupling differs between the two are connected, each connection points from the earlier contact to the"
         " later, and contacts are ranked by how much more they send than they receive.",
     )
     report.notes(study.notes)
+    _leading_contacts(report, study)
+    _connections(report, study)
+    report.write(path)
+
+
+def _leading_contacts(report: Report, study: DdcgStudy) -> None:
     report.section(
         "Leading contacts",
         "No other contact beats one on the Pareto front in every band. Distance is to an ideal contact that is best in"
@@ -47,6 +58,9 @@ def write_ddcg_report(study: DdcgStudy, path: Path) -> None:
         "In bits, by band: orange sends, blue receives. local_information.csv has the standard errors.",
     )
     report.figure(grid_figure(study.local_information.T, list(study.graphs), study.channels, LIGHT), 280)
+
+
+def _connections(report: Report, study: DdcgStudy) -> None:
     report.section(
         "The connections",
         "A cell is a connection from its row to its column: orange if coupling rises in discharges, blue if it falls.",
@@ -55,8 +69,8 @@ def write_ddcg_report(study: DdcgStudy, path: Path) -> None:
         Panel(f"{band}: {counted((graph != 0).sum(), 'connection')}", graph, graph != 0, difference=True)
         for band, graph in study.graphs.items()
     ]
-    for first in range(0, len(panels), 3):
-        report.figure(network_figure(study.channels, {}, panels[first : first + 3], LIGHT), 420)
+    for first in range(0, len(panels), PANELS_IN_A_ROW):
+        report.figure(network_figure(study.channels, {}, panels[first : first + PANELS_IN_A_ROW], LIGHT), 420)
     report.paragraph("Reliability is how often resampled parts of the recording give the same direction.")
     columns = {
         "band": "Band",
@@ -65,14 +79,10 @@ def write_ddcg_report(study: DdcgStudy, path: Path) -> None:
         "discharge": "In discharges",
         "quiet": "In quiet",
         "p_adjusted": "p",
+        "lag_ms": "Lag, ms",
+        "reliability": "Reliability",
     }
-    report.table(
-        study.tables["connections"],
-        columns | {"lag_ms": "Lag, ms", "reliability": "Reliability"},
-        {"directed": True},
-        LISTED,
-    )
-    report.write(path)
+    report.table(study.tables["connections"], columns, keep={"directed": True}, limit=LISTED)
 
 
 def write_zone_report(study: ZoneStudy, path: Path) -> None:
@@ -83,6 +93,12 @@ def write_zone_report(study: ZoneStudy, path: Path) -> None:
         " ranking, with no test of significance.",
     )
     report.notes(study.notes)
+    _rankings(report, study)
+    _grids(report, study)
+    report.write(path)
+
+
+def _rankings(report: Report, study: ZoneStudy) -> None:
     report.section(
         "Clusters", "Contacts joined by flows that stand far out from the rest. Several clusters may mean several foci."
     )
@@ -101,6 +117,9 @@ def write_zone_report(study: ZoneStudy, path: Path) -> None:
         "strong_links": "Strong flows out",
     }
     report.table(study.tables["ranking"], columns, limit=LISTED)
+
+
+def _grids(report: Report, study: ZoneStudy) -> None:
     report.section(
         "The grids",
         "NTE at each pair's best lag, from row to column. Correlation, beside it, is the same both ways and so cannot"
@@ -118,25 +137,26 @@ def write_zone_report(study: ZoneStudy, path: Path) -> None:
         " suggests shared noise.",
     )
     report.figure(_profiles(study, grid), 340)
-    report.write(path)
 
 
-def _profiles(study: ZoneStudy, grid: np.ndarray) -> Figure:
-    strongest = np.argsort(-np.where(grid > grid.T, grid, 0), axis=None)[:4]
+def _profiles(study: ZoneStudy, grid: Matrix) -> Figure:
+    winning = np.where(grid > grid.T, grid, 0)
+    strongest = np.argsort(-winning, axis=None)[: len(PROFILE_COLOURS)]
+    senders, receivers = np.unravel_index(strongest, grid.shape)
     data = []
-    for i, j, colour in zip(
-        *np.unravel_index(strongest, grid.shape), (DRIVER, RECEIVER, MARK, LIGHT.ink), strict=False
-    ):
-        for a, b, dash in ((i, j, "solid"), (j, i, "dot")):
-            name = text(f"{study.channels[a]} → {study.channels[b]}")
-            data.append(
-                {
-                    "x": study.lags_ms.tolist(),
-                    "y": study.profile[:, a, b].tolist(),
-                    "name": name,
-                    "mode": "lines",
-                    "line": {"color": colour, "dash": dash},
-                }
-            )
-    axes = {"xaxis": LIGHT.axis(title={"text": "Lag, ms"}), "yaxis": LIGHT.axis(title={"text": "NTE"})}
-    return {"data": data, "layout": LIGHT.layout(showlegend=True, **axes)}
+    for sender, receiver, colour in zip(senders, receivers, PROFILE_COLOURS, strict=False):
+        data.append(_profile(study, sender, receiver, colour, "solid"))
+        data.append(_profile(study, receiver, sender, colour, "dot"))
+    x_axis = LIGHT.axis(title={"text": "Lag, ms"})
+    y_axis = LIGHT.axis(title={"text": "NTE"})
+    return {"data": data, "layout": LIGHT.layout(showlegend=True, xaxis=x_axis, yaxis=y_axis)}
+
+
+def _profile(study: ZoneStudy, sender: int, receiver: int, colour: str, dash: str) -> Figure:
+    return {
+        "x": study.lags_ms.tolist(),
+        "y": study.profile[:, sender, receiver].tolist(),
+        "name": text(f"{study.channels[sender]} → {study.channels[receiver]}"),
+        "mode": "lines",
+        "line": {"color": colour, "dash": dash},
+    }

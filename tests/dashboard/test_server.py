@@ -4,10 +4,8 @@ import base64
 import http.client
 import json
 
-import numpy as np
 import pytest
 
-from ictanet.dashboard.bed import MAX_ROWS, Trend
 from ictanet.replay import InputError
 from tests.services import until
 
@@ -64,12 +62,3 @@ def test_health_counts_beds_and_bad_messages_and_fails_without_the_broker(start,
     until(lambda: health() == {"broker": True, "beds": 1, "running": 1, "dropped_messages": len(bad)}, explain=health)
     broker.stop()
     until(lambda: ask(url, "/health")[0] == 503)
-
-
-def test_a_days_trend_stays_small_and_keeps_a_single_peak():
-    trend = Trend(metrics=1, nodes=1)
-    for t in np.arange(0, 86_400, 2.0):
-        trend.add(np.array([t, t, *[9 if t == 1234 else 1] * 2, 0]))
-    (peak,) = trend.rows[trend.rows[:, 3] == 9]
-    assert len(trend.rows) <= MAX_ROWS
-    assert peak[0] <= 1234 <= peak[1] < peak[0] + 200

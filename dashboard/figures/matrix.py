@@ -1,0 +1,74 @@
+"""A network as a matrix, with its contacts grouped by electrode."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ictanet.dashboard.figures.panel import Drawing, Panel
+from ictanet.dashboard.figures.theme import Figure, Theme, packed, text
+from ictanet.stream.preprocessing.labels import contact, parse_label
+
+MAX_NAMED_NODES = 24
+"""With more, there is room only for the electrodes' names."""
+Electrodes = dict[str, list[int]]
+"""Each electrode's name, and the nodes that are its contacts, in order."""
+
+
+def by_electrode(names: Sequence[str]) -> Electrodes:
+    numbers = []
+    electrodes: Electrodes = {}
+    for node, name in enumerate(names):
+        electrode, number = contact(parse_label(name).electrode) or (name, 0)
+        numbers.append(number)
+        electrodes.setdefault(electrode, []).append(node)
+    return {electrode: sorted(nodes, key=lambda node: numbers[node]) for electrode, nodes in electrodes.items()}
+
+
+def draw_matrix(names: Sequence[str], panel: Panel, largest: float, theme: Theme, *, first: bool) -> Drawing:
+    """Only the `first` in a row names its rows."""
+    assert panel.weights is not None
+    count = len(names)
+    electrodes = by_electrode(names)
+    order = [node for nodes in electrodes.values() for node in nodes]
+    values = np.where(np.eye(count, dtype=bool), np.nan, panel.weights)
+    if panel.links is not None:
+        values = np.where(panel.links | np.isnan(values), values, 0.0)
+    labels = [text(names[node], 20) for node in order]
+    heat = {
+        "type": "heatmap",
+        "z": packed(values[np.ix_(order, order)]),
+        "x": labels,
+        "y": labels,
+        "zmin": -largest if panel.difference else 0.0,
+        "zmax": largest,
+        "colorscale": theme.diverging if panel.difference else theme.rising,
+        "colorbar": {"thickness": 10, "len": 0.7, "outlinewidth": 0, "xpad": 4, "tickfont": {"size": 10}},
+        "hovertemplate": "%{y} → %{x}: %{z:.3g}<extra></extra>",
+        "hoverongaps": False,
+    }
+    axis = theme.axis(type="category", showgrid=False, tickfont={"size": 10}, **_ticks(electrodes, count))
+    x_title = {"text": "to" if panel.directed else "", "standoff": 2}
+    y_title = {"text": "from" if panel.directed else "", "standoff": 2}
+    x_axis = axis | {"range": [-0.5, count - 0.5], "title": x_title, "tickangle": -90}
+    y_axis = axis | {"range": [count - 0.5, -0.5], "title": y_title if first else None, "showticklabels": first}
+    return Drawing([heat], x_axis, y_axis, [_borders(electrodes, count, theme)])
+
+
+def _ticks(electrodes: Electrodes, count: int) -> Figure:
+    if count <= MAX_NAMED_NODES:
+        return {"tickmode": "linear", "dtick": 1}
+    if len(electrodes) == 1:
+        return {}
+    edges = np.cumsum([0, *map(len, electrodes.values())])
+    middles = (edges[:-1] + edges[1:] - 1) // 2
+    return {"tickvals": middles.tolist(), "ticktext": [text(electrode, 10) for electrode in electrodes]}
+
+
+def _borders(electrodes: Electrodes, count: int, theme: Theme) -> Figure:
+    """A frame around the matrix, and lines between its electrodes if these have several contacts."""
+    grouped = len(electrodes) <= count / 2
+    sizes = [len(nodes) for nodes in electrodes.values()] if grouped else [count]
+    edges = np.cumsum([0, *sizes]) - 0.5
+    end = count - 0.5
+    path = "".join(f"M{edge},-0.5L{edge},{end}M-0.5,{edge}L{end},{edge}" for edge in edges)
+    return {"type": "path", "path": path, "line": {"color": theme.faint, "width": 0.6}}

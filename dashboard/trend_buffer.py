@@ -1,0 +1,57 @@
+"""One estimator's trend in the dashboard's memory."""
+
+import math
+
+import numpy as np
+
+from ictanet.stream.trend import SUMMARY_S, TrendRows
+
+MAX_ROWS = 4000
+"""Several for each pixel of a figure, yet quick to merge at every poll."""
+CROWDED_ROWS = 0.8 * MAX_ROWS
+"""History that leaves less room than this is compacted at once."""
+RECENT_ROWS = math.ceil(MAX_ROWS / 3)
+"""Compacting leaves the latest third as it came."""
+MERGED_ROWS = MAX_ROWS // 3
+"""What is older shrinks to a third at most, so that a third is free."""
+
+
+class TrendBuffer:
+    """The latest rows as they came, and older ones merged, so that a week takes the room of an hour."""
+
+    def __init__(self, metrics: int, nodes: int) -> None:
+        no_rows = TrendRows.of_table([], metrics, nodes)
+        self._room = TrendRows(np.empty((MAX_ROWS, no_rows.table.shape[1])), metrics)
+        self._count = 0
+
+    @property
+    def rows(self) -> TrendRows:
+        return self._room[: self._count]
+
+    def add(self, row: TrendRows) -> None:
+        """One row. It is ignored unless it is later than all others."""
+        if self._count == MAX_ROWS:
+            self._replace(self.rows)
+        if not self._count or row.start[0] > self.rows.end[-1]:
+            self._room.table[self._count] = row.table[0]
+            self._count += 1
+
+    def fill_in(self, history: TrendRows) -> None:
+        """`history` replaces every row up to its end."""
+        if len(history):
+            later = self.rows[self.rows.start > history.end[-1]]
+            self._replace(TrendRows.joined([history, later]))
+
+    def _replace(self, rows: TrendRows) -> None:
+        if len(rows) > CROWDED_ROWS:
+            rows = _compacted(rows)
+        self._room.table[: len(rows)] = rows.table
+        self._count = len(rows)
+
+
+def _compacted(rows: TrendRows) -> TrendRows:
+    old = rows[:-RECENT_ROWS].merged(SUMMARY_S, mean_flow=True)
+    recent = rows[-RECENT_ROWS:]
+    needed_s = max((old.end[-1] - old.start[0]) / MERGED_ROWS, 1)
+    bucket_s = 2.0 ** np.ceil(np.log2(needed_s))  # A power of two, so that earlier buckets fit into later ones.
+    return TrendRows.joined([old.merged(bucket_s), recent])

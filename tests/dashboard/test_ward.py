@@ -1,0 +1,234 @@
+"""The ward's state, from messages handed to it with no broker."""
+
+import json
+from types import SimpleNamespace
+
+import pytest
+
+from ictanet.config.broker import BrokerAddress
+from ictanet.dashboard.app import poll
+from ictanet.dashboard.trend_buffer import MAX_ROWS
+from ictanet.dashboard.ward import ASK_AGAIN_S, Ward
+from ictanet.stream.mqtt.messages import LAST_SEQ
+
+CHANNELS = ["C3", "C4"]
+TOY = {
+    "title": "Toy",
+    "explanation": "",
+    "directed": True,
+    "corrected": True,
+    "level": None,
+    "window_s": 2,
+    "step_s": 1,
+    "metrics": ["strength_mean"],
+}
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=100.0)
+    for module in ("bed", "ward"):
+        monkeypatch.setattr(f"ictanet.dashboard.{module}.time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+@pytest.fixture
+def ward(clock, monkeypatch):
+    """With one running bed. It is never started, and its commands are kept in `sent`."""
+    ward = Ward(BrokerAddress("127.0.0.1", 0))
+    ward.sent = []
+    monkeypatch.setattr(ward, "command", lambda bed, path, command: ward.sent.append(command))
+    info(ward)
+    status(ward)
+    yield ward
+    ward._loop.close()
+
+
+def send(ward, path, *, retained=False, **fields):
+    body = {"bed": "bed-1", "run": "first", "seq": 1, "t": 20, "time": "2026-01-01T00:00:00Z"} | fields
+    ward.take(f"ictanet/bed-1/{path}", json.dumps(body).encode(), retained)
+
+
+def info(ward, **fields):
+    usual = {
+        "source": "demo",
+        "simulated": True,
+        "resumed": False,
+        "version": "1",
+        "channels": CHANNELS,
+        "recorded": CHANNELS,
+        "excluded": {},
+        "positions": {},
+        "reference": "none",
+        "rate": 4,
+        "source_rate": 4,
+        "estimators": {"toy": TOY},
+        "settings": {},
+    }
+    send(ward, "info", **usual | fields)
+
+
+def status(ward, state="running", **fields):
+    send(ward, "status", state=state, source="demo", **fields)
+
+
+def signal(ward):
+    send(ward, "signal", channels=CHANNELS, rate=4, samples=[[1, 2], [3, 4]])
+
+
+def window(ward, t, value=1, **fields):
+    send(ward, "metrics/toy", t=t, metrics={"strength_mean": value}, nodes={"net_flow": [1, -1]}, **fields)
+
+
+def alert(ward, name, **fields):
+    usual = {"kind": "network-change", "cause": "detector", "onset": 5, "summary": "A change", "source": "demo"}
+    send(ward, f"alert/{name}", id=name, **usual | fields)
+
+
+def row(t, value):
+    return [t, t, value, value, 0, 0]
+
+
+def label(ward):
+    return ward.beds["bed-1"].condition(connected=True).label
+
+
+def standing(ward):
+    return [each.id for each in ward.beds["bed-1"].standing_alerts()]
+
+
+def trend(ward):
+    return ward.beds["bed-1"].trends["toy"].rows
+
+
+def test_a_new_run_inherits_nothing_but_open_alerts(ward):
+    signal(ward)
+    window(ward, 10)
+    status(ward, gaps=[[1, 2]])
+    send(ward, "event", id="e", kind="mark", text="Fell", onset=3, end=None, complete=False)
+    alert(ward, "open")
+    alert(ward, "over", priority="high", state="ended")
+    old = ward.beds["bed-1"]
+    assert all([old.eeg, len(trend(ward)), old.gaps, old.events])
+
+    info(ward, run="second")
+    window(ward, 11, run="first")
+    new = ward.beds["bed-1"]
+    assert new.run == "second"
+    assert not any([new.eeg, len(trend(ward)), new.gaps, new.events, new.status, new.t])
+    assert list(new.alerts) == ["open"]
+
+    alert(ward, "open", state="ended", revision=1)
+    assert new.alerts == {}
+    assert ward.dropped == 0
+
+
+def test_a_late_will_does_not_displace_the_running_monitor(ward):
+    status(ward, run="second")
+    status(ward, "offline", run="first", seq=LAST_SEQ)
+    assert label(ward) == "Running"
+    status(ward, "offline", run="second", seq=LAST_SEQ)
+    assert label(ward) == "Monitor offline"
+
+
+@pytest.mark.parametrize(
+    ("fields", "expected", "stale", "reachable"),
+    [
+        ({"state": "running"}, "Running", False, True),
+        ({"state": "starting"}, "Starting", False, True),
+        ({"warmup_s": {"alerts": 30}}, "Warming up", False, True),
+        ({"state": "no-signal"}, "No signal", True, True),
+        ({"state": "finished"}, "Finished", True, True),
+        ({"state": "offline"}, "Monitor offline", True, False),
+    ],
+)
+def test_the_condition_follows_the_status(ward, fields, expected, stale, reachable):
+    status(ward, **fields)
+    condition = ward.beds["bed-1"].condition(connected=True)
+    assert (condition.label, condition.stale, condition.reachable) == (expected, stale, reachable)
+    assert ward.beds["bed-1"].condition(connected=False).label == "Broker lost"
+
+
+def test_silence_missing_data_and_bad_channels_do_not_read_as_running(ward, clock):
+    signal(ward)
+    clock.now += 3
+    assert label(ward) == "Monitor silent"
+    status(ward, retained=True)
+    assert label(ward) == "Monitor silent"
+    clock.now += 3
+    status(ward)
+    assert label(ward) == "No data"
+    signal(ward)
+    assert label(ward) == "Running"
+    send(ward, "quality", channels=CHANNELS, states={"C3": "good", "C4": "flat"})
+    assert label(ward) == "No usable signal"
+
+
+def test_alerts_stand_by_urgency_and_a_high_one_until_it_is_seen(ward):
+    alert(ward, "seen", priority="high", state="acknowledged", acknowledged=True)
+    alert(ward, "technical", kind="technical")
+    alert(ward, "medium")
+    alert(ward, "over", state="ended")
+    alert(ward, "missed", priority="high", state="ended", revision=1)
+    assert standing(ward) == ["missed", "medium", "technical", "seen"]
+    alert(ward, "missed", priority="high", state="ended", acknowledged=True, revision=2)
+    alert(ward, "missed", priority="high", revision=0)
+    assert standing(ward) == ["medium", "technical", "seen"]
+
+
+def test_bad_messages_are_counted_and_change_nothing(ward):
+    ward.take("ictanet/bed-1/command/ack", b"{}", False)
+    ward.take("ictanet/bed-1/alert/cleared", b"", False)
+    assert ward.dropped == 0
+    ward.take("ictanet/bed-1/status", b"\xff", False)
+    send(ward, "nonsense")
+    status(ward, "offline", bed="bed-2")
+    window(ward, 10, retained=True)
+    send(ward, "metrics/toy", metrics={}, nodes={})
+    send(ward, "metrics/other", metrics={"strength_mean": 1}, nodes={"net_flow": [0, 0]})
+    send(ward, "network/toy", channels=["Cz"], weights=[[0]], links=[])
+    send(ward, "history/r", request="r", trends={"toy": [row(None, 1)]})
+    assert ward.dropped == 8
+    assert list(ward.beds) == ["bed-1"]
+    assert label(ward) == "Running"
+    assert len(trend(ward)) == 0
+
+
+def test_history_is_asked_for_until_it_comes_and_goes_before_the_live_rows(ward, clock):
+    status(ward)
+    assert len(ward.sent) == 1
+    clock.now += ASK_AGAIN_S + 1
+    status(ward)
+    assert len(ward.sent) == 2
+
+    window(ward, 3, value=7)
+    window(ward, 4, value=8)
+    request = ward.sent[-1].id
+    send(ward, f"history/{request}", request=request, trends={"toy": [row(2, 5), row(3, 6)]}, gaps=[[0, 1]])
+    assert trend(ward).start.tolist() == [2, 3, 4]
+    assert trend(ward).greatest[:, 0].tolist() == [5, 6, 8]
+    assert ward.beds["bed-1"].gaps == {0: 1}
+
+    clock.now += ASK_AGAIN_S + 1
+    status(ward)
+    assert len(ward.sent) == 2
+
+
+def test_a_long_history_is_compacted_and_keeps_its_peak(ward):
+    rows = [row(t, 9 if t == 1234 else 1) for t in range(3 * MAX_ROWS)]
+    send(ward, "history/r", request="r", trends={"toy": rows})
+    assert len(trend(ward)) < MAX_ROWS
+    assert trend(ward).greatest.max() == 9
+    assert (trend(ward).start[0], trend(ward).end[-1]) == (0, 3 * MAX_ROWS - 1)
+
+
+def test_info_alone_says_which_estimator_comes_first_and_what_is_drawn_with_it(ward):
+    steady = TOY | {"title": "Steady", "steadiness": 2, "shown_with": ["toy", "steady"], "winning_direction": True}
+    info(ward, estimators={"toy": TOY, "steady": steady})
+    for name in ("toy", "steady"):
+        send(ward, f"network/{name}", channels=CHANNELS, weights=[[0, 2], [1, 0]], links=[[0, 1], [1, 0]])
+    chosen = {"montage": "recorded", "gain": 0, "estimator": None, "view": "now", "metric": None, "span": 0}
+    parts = poll(ward, "bed-1", chosen | {"theme": "dark"}, {}, {}).parts
+    assert parts["estimator.value"] == "steady"
+    titles = [note["text"] for note in parts["network.figure"]["layout"]["annotations"]]
+    assert titles == ["Toy: 2 links", "Steady: 1 link"]
