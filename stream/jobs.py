@@ -48,7 +48,8 @@ def check_estimators(settings: Settings) -> None:
     for rule in settings.alerts.rules:
         if rule.estimator not in settings.estimators:
             raise InputError(f"A rule watches '{rule.estimator}', which is not running. Add it to the estimators.")
-        if rule.metric not in (known := metric_names(rule.estimator)):
+        known = metric_names(rule.estimator)
+        if rule.metric not in known:
             raise InputError(f"'{rule.estimator}' has no metric '{rule.metric}'. {suggestion(rule.metric, known)}")
 
 
@@ -56,15 +57,25 @@ class EstimatorRunner:
     """Runs one estimator over a montage's windows. Call `run` from one thread at a time."""
 
     def __init__(self, estimator: str, settings: Settings, channels: tuple[str, ...]) -> None:
-        self.estimator, self.method = estimator, METHODS[estimator]
-        self._settings, self._channels = settings, channels
-        windows, rate_hz = settings.windows, settings.signal.rate_hz
-        self.long = long = self.method.long_window(settings, len(channels))
-        window_s, step_s = (windows.long_s, windows.long_step_s) if long else (windows.short_s, windows.short_step_s)
-        own_step_s = getattr(settings, estimator).step_s
-        self.length, self.step = round(window_s * rate_hz), round((own_step_s or step_s) * rate_hz)
-        self.window_s, self.step_s = self.length / rate_hz, self.step / rate_hz
-        self._running: tuple[object, Estimator] | None = None
+        self.estimator = estimator
+        self.method = METHODS[estimator]
+        self._settings = settings
+        self._channels = channels
+
+        self.long = self.method.long_window(settings, len(channels))
+        windows = settings.windows
+        window_s = windows.long_s if self.long else windows.short_s
+        shared_step_s = windows.long_step_s if self.long else windows.short_step_s
+        step_s = getattr(settings, estimator).step_s or shared_step_s
+
+        rate_hz = settings.signal.rate_hz
+        self.length = round(window_s * rate_hz)
+        self.step = round(step_s * rate_hz)
+        self.window_s = self.length / rate_hz
+        self.step_s = self.step / rate_hz
+
+        self._running: Estimator | None = None
+        self._lineage: object = None
         self._failures = 0
 
     def warm_up(self) -> None:
@@ -83,16 +94,23 @@ class EstimatorRunner:
         except TooFewSamplesError as error:
             network = Network.undefined(len(self._channels), str(error))
         except Exception as error:  # One estimator's fault must not stop the others.
-            self._failures += 1
-            if self._failures.bit_count() == 1:
-                log.error("%s failed at %.1f s: %r (%d times so far)", self.estimator, window.t, error, self._failures)
-            self._running, failed = None, True
+            self._log_failure(window.t, error)
+            self._running = None
+            failed = True
             network = Network.undefined(len(self._channels), f"the estimator failed: {error!r}")
-        nodes, metrics = node_metrics(network.weights), network_metrics(network.weights, network.links)
+        nodes = node_metrics(network.weights)
+        metrics = network_metrics(network.weights, network.links)
         for name in self.method.node_measures:
-            values = nodes[name] = network.nodes.get(name, np.full(len(self._channels), np.nan))
+            values = network.nodes.get(name, np.full(len(self._channels), np.nan))
+            nodes[name] = values
             metrics[f"{name}_mean"] = float(np.nanmean(values)) if np.isfinite(values).any() else None
         return Result(self.estimator, window.t, self.window_s, self._channels, network, metrics, nodes, failed)
+
+    def _log_failure(self, t: float, error: Exception) -> None:
+        """Only the 1st, 2nd, 4th, 8th and so on, so that a lasting fault does not flood the log."""
+        self._failures += 1
+        if self._failures.bit_count() == 1:
+            log.error("%s failed at %.1f s: %r (%d times so far)", self.estimator, t, error, self._failures)
 
     def _network(self, window: Window) -> Network:
         usable, _ = usable_channels(window.x)
@@ -100,12 +118,18 @@ class EstimatorRunner:
         present[window.defined] = usable
         if usable.sum() < 2:
             return Network.undefined(len(present), "fewer than 2 channels have good signal of their own")
-        lineage = window.lineage, usable.tobytes()
-        if self._running is None or self._running[0] != lineage:
-            self._running = lineage, self.method.build(self._settings, self.step)
-        network = self._running[1].update(window.x if usable.all() else window.x[usable], window.start)
+
+        # An estimator reuses its work on earlier windows, which holds only while the shared samples are the same.
+        lineage = (window.lineage, usable.tobytes())
+        if self._running is None or lineage != self._lineage:
+            self._running = self.method.build(self._settings, self.step)
+            self._lineage = lineage
+        x = window.x if usable.all() else window.x[usable]
+        network = self._running.update(x, window.start)
+
+        distinct = ~np.eye(len(network.links), dtype=bool)
+        network = replace(network, links=network.links & distinct)
         absent = ", ".join(name for name, here in zip(self._channels, present, strict=True) if not here)
-        network = replace(network, links=network.links & ~np.eye(len(network.links), dtype=bool))
         return network.among(present, f"no good signal of their own: {absent}")
 
 

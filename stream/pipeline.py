@@ -6,6 +6,7 @@ It hands out jobs and takes their results back, so that its caller decides where
 import math
 from collections import deque
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import AlertBook
@@ -21,6 +22,9 @@ from ictanet.stream.preprocessing.spaces import Space, choose_space
 from ictanet.stream.windows import SlidingWindows, Window
 
 MAX_TEXT = 500
+"""A mark's text is cut to this many characters, since every message about its event repeats it."""
+JUST_BEFORE_S = 1e-3
+"""Less than any step between windows, and more than the rounding of their times."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class Setup:
     @property
     def excluded(self) -> dict[str, str]:
         """Label → why it is in no node of the network."""
-        return self.montage.excluded | dict.fromkeys(self.space.unused, f"not part of the {self.space.name} montage")
+        unused = dict.fromkeys(self.space.unused, f"not part of the {self.space.name} montage")
+        return self.montage.excluded | unused
 
     @classmethod
     def plan(cls, layout: Layout, settings: Settings) -> "Setup":
@@ -44,13 +49,15 @@ class Setup:
         check_estimators(settings)
         montage = choose_montage(layout, settings.channels)
         space = choose_space(montage, settings.signal)
-        pair_categories(space.nodes, settings.channels)
+        pair_categories(space.nodes, settings.channels)  # Refuses focal contacts that are not there.
         runners = tuple(EstimatorRunner(name, settings, space.nodes) for name in dict.fromkeys(settings.estimators))
         return cls(montage, space, runners, layout.rate_hz, settings)
 
 
 @dataclass(frozen=True)
 class Break:
+    """A stretch without signal."""
+
     start: float
     end: float
 
@@ -65,40 +72,38 @@ class Pipeline:
     """
 
     def __init__(self, settings: Settings, run: str = "run", t: float = 0.0, patience_s: float = math.inf) -> None:
-        self._settings, self._run, self._first_t, self._patience_s = settings, run, t, patience_s
+        self._settings = settings
+        self._run = run
+        self._first_t = t
+        self._patience_s = patience_s
         self.book = AlertBook(run)
-        self._stage: _Stage | None = None
+        self._analysis: _LayoutAnalysis | None = None
         self._marks = 0
 
     @property
     def t(self) -> float:
         """The end of the signal received."""
-        return self._stage.preprocessor.t if self._stage else self._first_t
+        return self._analysis.preprocessor.t if self._analysis else self._first_t
 
     @property
     def finder(self) -> ChangeFinder:
         return self._current.finder
 
     @property
-    def _current(self) -> "_Stage":
-        assert self._stage is not None
-        return self._stage
+    def _current(self) -> "_LayoutAnalysis":
+        assert self._analysis is not None
+        return self._analysis
 
     def push(self, item: Item) -> list[Output]:
         match item:
             case Layout():
                 return self._change_layout(item)
             case Chunk():
-                return self._current.take(self._current.preprocessor.push(item.samples))
+                return self._current.push(item)
             case Gap():
-                outputs, start = self.flush(), self.t
-                self._current.restart(max(item.until, start))
-                return [*outputs, Break(round(start, 6), round(self.t, 6))]
+                return self._skip(item)
             case Mark():
-                self._marks += 1
-                name, onset = f"{self._run}-{item.kind}-{round(10 * item.t)}-{self._marks}", round(item.t, 6)
-                event = Event(name, item.kind, item.text[:MAX_TEXT], onset, round(onset + item.duration_s, 6))
-                return [*self.finder.events.note(event)]
+                return self._note(item)
         return [item]
 
     def complete(self, job: Job, result: Result | None) -> list[Output]:
@@ -107,71 +112,127 @@ class Pipeline:
 
     def flush(self) -> list[Output]:
         """At the signal's end: the last, short block."""
-        return self._current.take(self._current.preprocessor.flush())
+        return self._current.flush()
 
     def close(self) -> list[Output]:
         """After the last job: end the network-change alerts, and complete the events."""
         return [*self.finder.close(self.t)]
 
+    def _skip(self, gap: Gap) -> list[Output]:
+        outputs = self.flush()
+        start = self.t
+        self._current.restart(max(gap.until, start))
+        return [*outputs, Break(round(start, 6), round(self.t, 6))]
+
+    def _note(self, mark: Mark) -> list[Output]:
+        self._marks += 1
+        tenths = round(10 * mark.t)
+        name = f"{self._run}-{mark.kind}-{tenths}-{self._marks}"
+        onset = round(mark.t, 6)
+        end = round(onset + mark.duration_s, 6)
+        event = Event(name, mark.kind, mark.text[:MAX_TEXT], onset, end)
+        return [*self.finder.events.note(event)]
+
     def _change_layout(self, layout: Layout) -> list[Output]:
-        setup, t = Setup.plan(layout, self._settings), self.t
-        outputs = self.flush() if self._stage else []
-        if self._stage and self.finder.nodes == setup.space.nodes:
-            finder = self.finder
-        else:
-            outputs += self.close() if self._stage else []
+        setup = Setup.plan(layout, self._settings)
+        t = self.t
+        outputs: list[Output] = []
+        finder = None
+        if self._analysis:
+            outputs += self.flush()
+            if self.finder.nodes == setup.space.nodes:  # The baselines and open alerts still hold.
+                finder = self.finder
+            else:
+                outputs += self.close()
+        if finder is None:
             finder = ChangeFinder(setup.space.nodes, setup.runners, self._settings, self.book)
-        self._stage = _Stage(setup, finder, t, self._patience_s)
+        self._analysis = _LayoutAnalysis(setup, finder, t, self._patience_s)
         outputs.append(setup)
-        if (high_hz := self._stage.preprocessor.high_hz) < self._settings.signal.high_hz:
+
+        high_hz = self._analysis.preprocessor.high_hz
+        if high_hz < self._settings.signal.high_hz:
             outputs.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))
         return outputs
 
 
-class _Stage:
-    """The pipeline's state for one layout."""
+class _UnjudgedBlock(NamedTuple):
+    t: float
+    window: Window | None
+    """The signal up to the block's end, for the detector. None just after a gap."""
+
+
+class _LayoutAnalysis:
+    """The way from samples to blocks, jobs and findings, for as long as the source keeps one layout."""
 
     def __init__(self, setup: Setup, finder: ChangeFinder, t: float, patience_s: float) -> None:
-        self._setup, self.finder, self._patience_s = setup, finder, patience_s
+        self._setup = setup
+        self.finder = finder
+        self._patience_s = patience_s
         self._rate_hz = setup.settings.signal.rate_hz
-        self._signal_window = round(SIGNAL_WINDOW_S * self._rate_hz)
+        self._signal_length = round(SIGNAL_WINDOW_S * self._rate_hz)
         self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
-        self._unjudged: deque[tuple[float, Window | None]] = deque()
-        self._out: dict[Job, None] = {}
+        self._unjudged: deque[_UnjudgedBlock] = deque()
+        self._unfinished: set[Job] = set()
         self._judged_t = t
         self.restart(t)
 
     def restart(self, t: float) -> None:
         self.preprocessor.restart(t)
-        longest = max(self._signal_window, *(runner.length for runner in self._setup.runners))
+        longest = max(self._signal_length, *(runner.length for runner in self._setup.runners))
         self._windows = SlidingWindows(self._setup.space, self._rate_hz, longest)
         self.finder.interrupt()
 
-    def take(self, made: list[Block | Notice]) -> list[Output]:
-        outputs: list[Output] = []
-        for block in made:
-            outputs.append(block)
-            if isinstance(block, Block):
-                self._windows.add(block)
-                for runner in self._setup.runners:
-                    jobs = [Job(runner, window) for window in self._windows.completed(runner.length, runner.step)]
-                    self._out |= dict.fromkeys(jobs)
-                    outputs += jobs
-                self._unjudged.append((block.t, self._windows.latest(self._signal_window)))
-        return [*outputs, *self._catch_up()] if made else []
+    def push(self, chunk: Chunk) -> list[Output]:
+        return self._take(self.preprocessor.push(chunk.samples))
+
+    def flush(self) -> list[Output]:
+        return self._take(self.preprocessor.flush())
 
     def complete(self, job: Job, result: Result | None) -> list[Output]:
-        self._out.pop(job, None)
-        findings = self.finder.add(result) if result and result.channels == self.finder.nodes else []
-        return [*([result] if result else []), *findings, *self._catch_up()]
+        self._unfinished.discard(job)
+        outputs: list[Output] = []
+        if result is not None:
+            outputs.append(result)
+            if result.channels == self.finder.nodes:  # Otherwise its job is from an earlier layout.
+                outputs += self.finder.add(result)
+        return [*outputs, *self._catch_up()]
+
+    def _take(self, preprocessed: list[Block | Notice]) -> list[Output]:
+        if not preprocessed:
+            return []
+        outputs: list[Output] = []
+        for item in preprocessed:
+            outputs.append(item)
+            if isinstance(item, Block):
+                outputs += self._add_block(item)
+        return [*outputs, *self._catch_up()]
+
+    def _add_block(self, block: Block) -> list[Job]:
+        """Returns a job for each window that the block completes."""
+        self._windows.add(block)
+        jobs = []
+        for runner in self._setup.runners:
+            for window in self._windows.completed(runner.length, runner.step):
+                jobs.append(Job(runner, window))
+        self._unfinished.update(jobs)
+        self._unjudged.append(_UnjudgedBlock(block.t, self._windows.latest(self._signal_length)))
+        return jobs
 
     def _catch_up(self) -> list[Finding]:
         """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
-        waiting = [job for job in self._out if job.window.t > self.preprocessor.t - self._patience_s]
-        deciding = self.finder.detector.deciding
-        blocked = min((job.window.t for job in waiting if job.runner.estimator in deciding), default=math.inf)
+        given_up_t = self.preprocessor.t - self._patience_s
+        awaited = [job for job in self._unfinished if job.window.t > given_up_t]
+
+        # An alert waits for the deciding estimators only.
+        deciding = [job for job in awaited if job.runner.estimator in self.finder.detector.deciding]
+        undecided_t = min((job.window.t for job in deciding), default=math.inf)
         findings: list[Finding] = []
-        while self._unjudged and self._unjudged[0][0] < blocked:
-            self._judged_t, window = self._unjudged.popleft()
-            findings += self.finder.judge(self._judged_t, window)
-        return [*findings, *self.finder.events.completed(min([self._judged_t, *(j.window.t - 1e-3 for j in waiting)]))]
+        while self._unjudged and self._unjudged[0].t < undecided_t:
+            block = self._unjudged.popleft()
+            self._judged_t = block.t
+            findings += self.finder.judge(block.t, block.window)
+
+        # An event's comparison waits for all of them.
+        first_awaited_t = min((job.window.t for job in awaited), default=math.inf)
+        settled_t = min(self._judged_t, first_awaited_t - JUST_BEFORE_S)
+        return [*findings, *self.finder.events.completed(settled_t)]

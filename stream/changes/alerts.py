@@ -6,6 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 ID_PATTERN = r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,63}$"
 REMEMBERED = 500
+"""How many ended alerts can still be acknowledged. It bounds the memory of a long stay."""
 
 
 class Evidence(BaseModel):
@@ -57,16 +58,20 @@ class AlertBook:
         if cause not in self.open:
             return []
         alert = self.open.pop(cause)
-        return [self.remember(_revised(alert, state="ended", end=round(max(t, alert.onset), 3), **fields))]
+        end = round(max(t, alert.onset), 3)
+        ended = _revised(alert, state="ended", end=end, **fields)
+        return [self.remember(ended)]
 
     def end_all(self, t: float) -> list[Alert]:
         return [alert for cause in list(self.open) for alert in self.end(cause, t)]
 
     def acknowledge(self, name: str) -> list[Alert] | None:
         """None if there is no such alert. One that has ended can still be acknowledged."""
-        alert = self._ended.get(name) or next((each for each in self.open.values() if each.id == name), None)
-        if alert is None or alert.acknowledged:
-            return None if alert is None else []
+        alert = self._find(name)
+        if alert is None:
+            return None
+        if alert.acknowledged:
+            return []
         state = "ended" if alert.state == "ended" else "acknowledged"
         return [self.remember(_revised(alert, state=state, acknowledged=True))]
 
@@ -74,10 +79,16 @@ class AlertBook:
         if alert.state == "ended":
             self._ended[alert.id] = alert
             if len(self._ended) > REMEMBERED:
-                del self._ended[next(iter(self._ended))]
+                oldest = next(iter(self._ended))
+                del self._ended[oldest]
         else:
             self.open[alert.cause] = alert
         return alert
+
+    def _find(self, name: str) -> Alert | None:
+        if name in self._ended:
+            return self._ended[name]
+        return next((alert for alert in self.open.values() if alert.id == name), None)
 
 
 def _revised(alert: Alert, **fields: Any) -> Alert:

@@ -8,12 +8,22 @@ from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.statistics import known_median
 
 READY_S = 30.0
+FEWEST_RECENT = 5
+"""There is no baseline before `READY_S` and this many values have been learnt."""
 RECENT_S = 600.0
 RECENT_SAMPLES = 600
+"""The centre comes from the last `RECENT_S`, thinned to about this many values to keep their median quick."""
+SMALLEST_MEMORY = 30
+"""Values kept however long the step, so that a slow estimator's median is still steady."""
 REFRESH_S = 5.0
+"""The medians are costly and move slowly, so they are renewed only this often."""
 SWING_EVERY_S = 30.0
 SWINGS = 1440
+"""Twelve hours of distances from the centre, one every `SWING_EVERY_S`."""
+FEWEST_SWINGS = 40
+"""Twenty minutes: until then the swings know little that the recent values do not."""
 MAD_TO_SD = 1.4826
+"""A normal distribution's standard deviation, in median absolute deviations."""
 
 
 class Baseline:
@@ -25,23 +35,31 @@ class Baseline:
 
     def __init__(self, step_s: float) -> None:
         self._step_s = step_s
-        self._every = max(round(RECENT_S / RECENT_SAMPLES / step_s), 1)
-        self._recent: deque[Floats] = deque(maxlen=max(round(RECENT_S / step_s / self._every), 30))
+        self._thinning = max(round(RECENT_S / RECENT_SAMPLES / step_s), 1)
+        memory = max(round(RECENT_S / step_s / self._thinning), SMALLEST_MEMORY)
+        self._recent: deque[Floats] = deque(maxlen=memory)
         self._swings: deque[Floats] = deque(maxlen=SWINGS)
         self._count = 0
-        self.centre = self.spread = np.array(np.nan)
+        self.centre = np.array(np.nan)
+        self.spread = np.array(np.nan)
 
     @property
     def learnt_s(self) -> float:
         return self._count * self._step_s
 
+    @property
+    def ready(self) -> bool:
+        """Until then, the centre and the spread are a single NaN."""
+        return self.centre.ndim > 0
+
     def learn(self, values: Floats) -> None:
         self._count += 1
-        if self.learnt_s < RECENT_S / 2 or self._count % self._every == 0:
+        young = self.learnt_s < RECENT_S / 2
+        if young or self._count % self._thinning == 0:
             self._recent.append(values)
-        if self._count % max(round(SWING_EVERY_S / self._step_s), 1) == 0 and self.centre.ndim:
+        if self.ready and self._is_due(SWING_EVERY_S):
             self._swings.append(np.abs(values - self.centre))
-        if self._count % max(round(REFRESH_S / self._step_s), 1) == 0 or not self.centre.ndim:
+        if not self.ready or self._is_due(REFRESH_S):
             self._refresh()
 
     def state(self) -> dict[str, Floats]:
@@ -53,16 +71,22 @@ class Baseline:
         self._count = int(state["count"])
         self._refresh()
 
+    def _is_due(self, every_s: float) -> bool:
+        steps = max(round(every_s / self._step_s), 1)
+        return self._count % steps == 0
+
     def _refresh(self) -> None:
-        if self.learnt_s < READY_S or len(self._recent) < 5:
+        if self.learnt_s < READY_S or len(self._recent) < FEWEST_RECENT:
             return
         recent = np.array(self._recent)
-        enough = np.isfinite(recent).sum(axis=0) >= min(READY_S / 2 / self._step_s, len(recent) / 2)
+        needed = min(READY_S / 2 / self._step_s, len(recent) / 2)
+        enough = np.isfinite(recent).sum(axis=0) >= needed
         self.centre = np.where(enough, known_median(recent), np.nan)
         distance = np.abs(recent - self.centre)
         # A sparse measure sits at exactly 0 most of the time, so its scale is that of the times when it does not.
         typical = known_median(np.where(distance > 0, distance, np.nan))
-        spread = np.fmax(MAD_TO_SD * typical, np.nansum(distance, axis=0) / len(recent))
-        if len(self._swings) >= 40:
+        mean_distance = np.nansum(distance, axis=0) / len(recent)
+        spread = np.fmax(MAD_TO_SD * typical, mean_distance)
+        if len(self._swings) >= FEWEST_SWINGS:
             spread = np.fmax(spread, MAD_TO_SD * known_median(np.array(self._swings)))
         self.spread = np.where(enough, spread, np.nan)

@@ -2,91 +2,123 @@
 
 from collections import deque
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert, AlertBook, Evidence
-from ictanet.stream.changes.baseline import READY_S, Baseline
-from ictanet.stream.changes.scores import SIGNAL_MEASURES, Deviation, Model, signal_measures, without_gain
-from ictanet.stream.changes.statistics import RunningMean, known_median
+from ictanet.stream.changes.baseline import READY_S
+from ictanet.stream.changes.scores import RHYTHM, SIGNAL_MEASURES, SIZE, Deviation, Model, signal_measures, without_gain
+from ictanet.stream.changes.series import SUSTAINED_S, Series
+from ictanet.stream.changes.statistics import Period, RunningMean, known_median
 from ictanet.stream.jobs import EstimatorRunner, Result
 from ictanet.stream.preprocessing.blocks import BLOCK_S
 from ictanet.stream.windows import Window
 
 CAUSE = "detector"
 SIGNAL = "signal"
+"""The name of the series of `SIGNAL_MEASURES`, beside those of the estimators."""
+FLOWS = ("out_strength", "in_strength")
+"""An estimator's series holds each of these for every node, and then its metrics."""
 SIGNAL_WINDOW_S = 2.0
-SUSTAINED_S = 8.0
+"""Long enough to tell rhythms half a hertz apart."""
+DECIDING = 2
+"""How many estimators decide: the steadiest on the shortest window. The others would add delay and noise."""
+INDEPENDENT_S = 4
+"""Windows longer than this overlap so much that their median is no steadier than one of them."""
+
 LAG_S = (SUSTAINED_S + SIGNAL_WINDOW_S) / 2
 """A median turns when half its windows have."""
+SHORTEST_S = SUSTAINED_S / 2
+"""Nothing shorter could have turned the median."""
 LEARNING_DELAY_S = 10.0
 """Longer than an alert takes to come, so that its first seconds are never learnt."""
-CALM_SCORE, CALM_S = 0.6, 15.0
+REMEMBERED_EPISODES = 8
+"""More than can pass while a window waits to be learnt."""
+CALM_SCORE = 0.6
+CALM_S = 15.0
+"""An alert begins at a score of 1, but ends only after this long below `CALM_SCORE`, so that it does not flicker."""
 LONGEST_S = {"medium": 600.0, "high": 3600.0}
 """A change that lasts this long is the patient's new state: the alert ends and the baseline starts again."""
-FLOWS = ("out_strength", "in_strength")
+HIGH_HEAD_START = 1000
+"""Added to a seizure score, so that a seizure-like moment is an episode's peak rather than any other."""
+
+MOST_LEADING = 4
+LEADING_SHARE = 0.6
+"""An alert names up to `MOST_LEADING` channels, each with at least this share of the first one's change."""
+CANDIDATE_RATIO = 3
+"""A channel cannot lead a high alert if another looks more than this many times as seizure-like."""
+RECEIVER_RATIO = 4
+"""Receivers lead a medium alert, instead of drivers, if they moved this many times as far."""
+
+Priority = Literal["medium", "high"]
+Sustained = dict[str, Floats | None]
+"""A series' name → the median of its last seconds."""
 
 
-class Series:
-    """One source of vectors: its last seconds, and its baseline."""
+class _Description(NamedTuple):
+    """The fields of an alert that say what happened."""
 
-    def __init__(self, window_s: float, step_s: float) -> None:
-        self.window_s, self.step_s = window_s, step_s
-        self.baseline = Baseline(step_s)
-        self.unlearnt: deque[tuple[float, Floats, Floats | None]] = deque()
-        self.usual_weights = RunningMean()
-        self._recent: deque[tuple[float, Floats]] = deque(maxlen=2000)
+    priority: Priority
+    summary: str
+    channels: tuple[str, ...]
+    evidence: tuple[Evidence, ...]
 
-    def add(self, t: float, values: Floats, weights: Floats | None = None) -> None:
-        self._recent.append((t, values))
-        self.unlearnt.append((t, values, weights))
 
-    def learn(self, until: float, episodes: Sequence[tuple[float, float]]) -> None:
-        while self.unlearnt and self.unlearnt[0][0] <= until:
-            t, values, weights = self.unlearnt.popleft()
-            if np.isfinite(values).any() and not any(a <= t <= b + self.window_s for a, b in episodes):
-                self.baseline.learn(values)
-                if weights is not None:
-                    self.usual_weights.add(weights, keep=1 - min(self.step_s / 300, 0.5))
+class _Peak(NamedTuple):
+    """The worst moment of an episode so far."""
 
-    def sustained(self, t: float) -> Floats | None:
-        """The median of the last seconds; NaN where too few of them are known."""
-        span = max(SUSTAINED_S, 3 * self.step_s)
-        while self._recent and self._recent[0][0] <= t - span + 1e-6:
-            self._recent.popleft()
-        recent = [(at, values) for at, values in self._recent if at <= t + 1e-6]
-        if len(recent) < 2 or recent[-1][0] - recent[0][0] < 0.6 * span or not self.baseline.centre.ndim:
-            return None
-        stacked = np.array([values for _, values in recent])
-        return np.where(np.isfinite(stacked).mean(axis=0) >= 0.7, known_median(stacked), np.nan)
+    severity: float
+    description: _Description
+
+
+def _deciding(runners: Sequence[EstimatorRunner]) -> list[str]:
+    shortest_s = min(runner.window_s for runner in runners)
+    quick = [runner for runner in runners if runner.window_s == shortest_s]
+    quick.sort(key=lambda runner: runner.method.steadiness, reverse=True)
+    return [runner.estimator for runner in quick[:DECIDING]]
+
+
+def _three_digits(number: float) -> float:
+    return float(f"{number:.3g}")
 
 
 class Detector:
     def __init__(
         self, nodes: Sequence[str], runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook
     ) -> None:
-        self._nodes, self._settings, self._book, self._model = nodes, settings, book, Model()
+        self._nodes = nodes
+        self._settings = settings
+        self._book = book
+        self._model = Model()
         self.series = {runner.estimator: Series(runner.window_s, runner.step_s) for runner in runners}
-        # The two steadiest estimators on the shortest window decide. The others would add delay and noise.
-        quick = [runner for runner in runners if runner.window_s == min(each.window_s for each in runners)]
-        quick.sort(key=lambda runner: -runner.method.steadiness)
-        self.deciding = [runner.estimator for runner in quick[:2]]
         self.series[SIGNAL] = Series(SIGNAL_WINDOW_S, BLOCK_S)
+        self.deciding = _deciding(runners)
         self.deviation: Deviation | None = None
-        self._past: deque[tuple[float, float]] = deque(maxlen=8)
-        self._last_raised: float | None = None
-        self._peak: tuple[float, dict[str, object]] = 0.0, {}
+        self._past_episodes: deque[Period] = deque(maxlen=REMEMBERED_EPISODES)
+        self._last_restless_t: float | None = None
+        self._peak: _Peak | None = None
 
     @property
     def ready_in_s(self) -> float:
         signal = self.series[SIGNAL]
-        return max(READY_S + LEARNING_DELAY_S - signal.baseline.learnt_s - len(signal.unlearnt) * BLOCK_S, 0.0)
+        unlearnt_s = len(signal.unlearnt) * BLOCK_S
+        return max(READY_S + LEARNING_DELAY_S - signal.baseline.learnt_s - unlearnt_s, 0.0)
 
     def add(self, result: Result) -> None:
-        values = np.concatenate([*(result.nodes[name] for name in FLOWS), result.values])
+        flows = [result.nodes[name] for name in FLOWS]
+        values = np.concatenate([*flows, result.values])
         self.series[result.estimator].add(result.t, values, result.network.weights)
+
+    def metrics_in(self, values: Floats) -> Floats:
+        """The metrics, from a vector of an estimator's series."""
+        return values[len(FLOWS) * len(self._nodes) :]
+
+    def _flows_in(self, values: Floats) -> Floats:
+        """(FLOWS, nodes), from a vector of an estimator's series."""
+        return values[: len(FLOWS) * len(self._nodes)].reshape(len(FLOWS), -1)
 
     def update(self, t: float, window: Window | None) -> list[Alert]:
         """Call once a block, after every deciding result up to `t` has been added."""
@@ -97,115 +129,178 @@ class Detector:
         sustained = {name: series.sustained(t) for name, series in self.series.items()}
         self.deviation = self._deviation(sustained)
         alerts = self._judge(t, sustained) if self._settings.alerts.enabled else []
-        episodes = [*self._past, *([(self._book.open[CAUSE].onset, np.inf)] if CAUSE in self._book.open else [])]
-        for series in self.series.values():
-            series.learn(t - LEARNING_DELAY_S, episodes)
+        self._learn(t - LEARNING_DELAY_S)
         return alerts
 
     def close(self, t: float) -> list[Alert]:
         """At the signal's end. An episode that had already calmed down ends where it did."""
         if CAUSE not in self._book.open:
             return []
-        last = self._last_raised or t
-        return self._end(last - LAG_S if t - last > LAG_S else t, t)
+        restless_t = self._last_restless_t or t
+        calmed_down = t - restless_t > LAG_S
+        end = restless_t - LAG_S if calmed_down else t
+        return self._end(end, unlearnable_until=t)
 
-    def _flow_deviation(self, name: str, values: Floats) -> Floats:
-        """(FLOWS, nodes), in spreads."""
-        series, flows = self.series[name], slice(len(FLOWS) * len(self._nodes))
-        centre, spread = (
-            part[flows].reshape(len(FLOWS), -1) for part in (series.baseline.centre, series.baseline.spread)
-        )
-        spread = np.fmax(spread, known_median(spread.T)[:, None])
-        # A young baseline is less certain, and a median of long windows is no steadier than one of them.
-        doubt = (1 + 2 * series.window_s / series.baseline.learnt_s) * max(series.window_s / 4, 1) ** 0.5
-        return np.asarray((values[flows].reshape(centre.shape) - centre) / np.where(spread > 0, spread * doubt, np.nan))
+    def _learn(self, until: float) -> None:
+        episodes = list(self._past_episodes)
+        if CAUSE in self._book.open:
+            episodes.append(Period(self._book.open[CAUSE].onset, np.inf))
+        for series in self.series.values():
+            series.learn(until, episodes)
 
-    def _deviation(self, sustained: dict[str, Floats | None]) -> Deviation | None:
-        if (signal := sustained[SIGNAL]) is None:
+    def _deviation(self, sustained: Sustained) -> Deviation | None:
+        signal = sustained[SIGNAL]
+        if signal is None:
             return None
         size, rhythm, fast = signal - self.series[SIGNAL].baseline.centre
         flows = RunningMean()
-        flows.add(np.full((len(FLOWS), len(size)), np.nan))
+        flows.add(np.full((len(FLOWS), len(self._nodes)), np.nan))  # Gives the mean its shape if no estimator is ready.
         for name in self.deciding:
-            if (values := sustained[name]) is not None:
+            values = sustained[name]
+            if values is not None:
                 flows.add(self._flow_deviation(name, values))
-        return Deviation(without_gain(size, fast), rhythm, *flows.mean)
+        outflow, inflow = flows.mean
+        return Deviation(without_gain(size, fast), rhythm, outflow, inflow)
 
-    def _judge(self, t: float, sustained: dict[str, Floats | None]) -> list[Alert]:
-        book, deviation, sensitivity = self._book, self.deviation, self._settings.alerts.sensitivity
-        network = sensitivity * deviation.network_score(self._model) if deviation else 0.0
-        seizure = sensitivity * deviation.seizure_score(self._model) if deviation else 0.0
-        alerts: list[Alert] = []
-        if (alert := book.open.get(CAUSE)) is not None:
-            self._last_raised = self._last_raised or t  # Unknown after a restart.
-            if t - self._last_raised > CALM_S:
-                return self._end(self._last_raised - LAG_S, self._last_raised)
-            if t - alert.onset > LONGEST_S[alert.priority]:
-                for series in self.series.values():
-                    series.baseline, series.usual_weights = Baseline(series.step_s), RunningMean()
-                return self._end(t, t, summary=f"{alert.summary}; it lasts, and becomes the new baseline")
-            if max(network, seizure) > CALM_SCORE:
-                self._last_raised = t
-        if deviation is None or max(network, seizure) < 1:
+    def _flow_deviation(self, estimator: str, values: Floats) -> Floats:
+        """(FLOWS, nodes), in spreads."""
+        series = self.series[estimator]
+        moved = self._flows_in(values) - self._flows_in(series.baseline.centre)
+
+        own_spread = self._flows_in(series.baseline.spread)
+        typical_spread = known_median(own_spread.T)[:, None]
+        spread = np.fmax(own_spread, typical_spread)
+
+        young_baseline = 1 + 2 * series.window_s / series.baseline.learnt_s
+        few_windows = max(series.window_s / INDEPENDENT_S, 1) ** 0.5
+        doubt = young_baseline * few_windows
+        return np.asarray(moved / np.where(spread > 0, spread * doubt, np.nan))
+
+    def _judge(self, t: float, sustained: Sustained) -> list[Alert]:
+        deviation = self.deviation
+        network_score = 0.0
+        seizure_score = 0.0
+        if deviation is not None:
+            sensitivity = self._settings.alerts.sensitivity
+            network_score = sensitivity * deviation.network_score(self._model)
+            seizure_score = sensitivity * deviation.seizure_score(self._model)
+        score = max(network_score, seizure_score)
+
+        alert = self._book.open.get(CAUSE)
+        if alert is not None:
+            if ended := self._end_if_over(alert, t):
+                return ended
+            if score > CALM_SCORE:
+                self._last_restless_t = t
+        if deviation is None or score < 1:
             return []
 
-        high = seizure >= 1
-        strength = 1000 * high + (seizure if high else network)
-        if alert is None or strength > self._peak[0]:
-            self._peak = strength, self._describe(deviation, sustained, high=high)
+        priority: Priority
+        if seizure_score >= 1:
+            priority = "high"
+            severity = HIGH_HEAD_START + seizure_score
+        else:
+            priority = "medium"
+            severity = network_score
+        if alert is None or self._peak is None or severity > self._peak.severity:
+            self._peak = _Peak(severity, self._describe(priority, deviation, sustained))
+        description = self._peak.description._asdict()
+
         if alert is None:
-            self._last_raised = t
-            alerts = book.begin(CAUSE, t, kind="network-change", onset=round(t - LAG_S, 3), **self._peak[1])
-        elif high and alert.priority == "medium":  # Worse than what was acknowledged.
-            alerts = book.change(CAUSE, state="raised", acknowledged=False, **self._peak[1])
-        return alerts
+            self._last_restless_t = t
+            return self._book.begin(CAUSE, t, kind="network-change", onset=round(t - LAG_S, 3), **description)
+        if priority == "high" and alert.priority == "medium":  # Worse than what was acknowledged.
+            return self._book.change(CAUSE, state="raised", acknowledged=False, **description)
+        return []
+
+    def _end_if_over(self, alert: Alert, t: float) -> list[Alert]:
+        """End an alert that has calmed down, or has lasted too long to be a change."""
+        restless_t = self._last_restless_t or t  # Unknown after a restart.
+        self._last_restless_t = restless_t
+        if t - restless_t > CALM_S:
+            return self._end(restless_t - LAG_S, unlearnable_until=restless_t)
+        if t - alert.onset > LONGEST_S[alert.priority]:
+            for series in self.series.values():
+                series.forget_baseline()
+            summary = f"{alert.summary}; it lasts, and becomes the new baseline"
+            return self._end(t, unlearnable_until=t, summary=summary)
+        return []
 
     def _end(self, end: float, unlearnable_until: float, **fields: object) -> list[Alert]:
         """The final message gives the evidence at the episode's peak, and keeps the channels that led it."""
         alert = self._book.open[CAUSE]
-        self._past.append((alert.onset, unlearnable_until))
-        evidence = self._peak[1].get("evidence", alert.evidence)
-        self._last_raised, self._peak = None, (0.0, {})
-        return self._book.end(CAUSE, max(end, alert.onset + SUSTAINED_S / 2), evidence=evidence, **fields)
+        self._past_episodes.append(Period(alert.onset, unlearnable_until))
+        evidence = alert.evidence if self._peak is None else self._peak.description.evidence
+        self._last_restless_t = None
+        self._peak = None
+        return self._book.end(CAUSE, max(end, alert.onset + SHORTEST_S), evidence=evidence, **fields)
 
-    def _describe(self, deviation: Deviation, sustained: dict[str, Floats | None], *, high: bool) -> dict[str, object]:
-        outflow, inflow = np.abs(np.nan_to_num([deviation.outflow, deviation.inflow]))
-        if high:  # By growth in µV, as a reader sees it. By ratio, the quietest channels would lead.
-            likeness = deviation.seizure_likeness(self._model)
-            growth = np.exp(self.series[SIGNAL].baseline.centre[0]) * np.expm1(deviation.size)
-            ranking = np.where(likeness >= likeness.max() / 3, np.nan_to_num(growth), 0.0)
-        else:  # Drivers first, where there are any.
-            ranking = (
-                outflow if outflow.max() > max(CALM_SCORE * self._model.network_spreads, inflow.max() / 4) else inflow
-            )
-        leading = [k for k in np.argsort(-ranking)[:4] if ranking[k] >= 0.6 * ranking.max()]
-
-        evidence = []
-        if high and (signal := sustained[SIGNAL]) is not None:
-            usual, k = self.series[SIGNAL].baseline, leading[0]
-            for row, measure, scale in ((0, "amplitude_uv", np.exp), (1, "rhythmicity", float)):
-                moved = (signal[row, k] - usual.centre[row, k]) / (usual.spread[row, k] or np.nan)
-                evidence.append(
-                    self._evidence(f"signal.{measure}", k, scale(usual.centre[row, k]), scale(signal[row, k]), moved)
-                )
+    def _describe(self, priority: Priority, deviation: Deviation, sustained: Sustained) -> _Description:
+        if priority == "high":
+            what = "Network change with a larger, rhythmic signal"
+            leading = self._leading(self._growth_uv(deviation))
+            evidence = self._signal_evidence(sustained[SIGNAL], leading[0])
+        else:
+            what = "Network change"
+            leading = self._leading(self._flow_change(deviation))
+            evidence = []
         for name in self.deciding:
-            if (values := sustained[name]) is None:
-                continue
-            for row, moved in enumerate(np.nan_to_num(self._flow_deviation(name, values))):
-                k = np.abs(moved).argmax()
-                if abs(moved[k]) >= 1:
-                    at = row * len(self._nodes) + k
-                    usual_value = self.series[name].baseline.centre[at]
-                    evidence.append(self._evidence(f"{name}.{FLOWS[row]}", k, usual_value, values[at], moved[k]))
-        names = tuple(self._nodes[k] for k in leading)
-        what = "Network change with a larger, rhythmic signal" if high else "Network change"
-        return {
-            "priority": "high" if high else "medium",
-            "summary": f"{what}, led by {', '.join(names)}",
-            "channels": names,
-            "evidence": tuple(evidence),
-        }
+            evidence += self._flow_evidence(name, sustained[name])
+        names = tuple(self._nodes[node] for node in leading)
+        return _Description(priority, f"{what}, led by {', '.join(names)}", names, tuple(evidence))
 
-    def _evidence(self, measure: str, node: np.intp, baseline: float, value: float, deviation: float) -> Evidence:
-        usual, now, moved = (float(f"{number:.3g}") for number in (baseline, value, deviation))
-        return Evidence(measure=measure, channel=self._nodes[int(node)], baseline=usual, value=now, deviation=moved)
+    @staticmethod
+    def _leading(change: Floats) -> list[int]:
+        largest = np.argsort(-change)[:MOST_LEADING]
+        return [int(node) for node in largest if change[node] >= LEADING_SHARE * change.max()]
+
+    def _growth_uv(self, deviation: Deviation) -> Floats:
+        """Of the seizure-like nodes, as a reader sees it. By ratio, the quietest channels would lead."""
+        likeness = deviation.seizure_likeness(self._model)
+        seizure_like = likeness >= likeness.max() / CANDIDATE_RATIO
+        usual_uv = np.exp(self.series[SIGNAL].baseline.centre[SIZE])
+        growth_uv = usual_uv * np.expm1(deviation.size)
+        return np.where(seizure_like, np.nan_to_num(growth_uv), 0.0)
+
+    def _flow_change(self, deviation: Deviation) -> Floats:
+        """Of the drivers, where there are any; otherwise of the receivers."""
+        outflow = np.abs(np.nan_to_num(deviation.outflow))
+        inflow = np.abs(np.nan_to_num(deviation.inflow))
+        calm_spreads = CALM_SCORE * self._model.network_spreads
+        has_drivers = outflow.max() > max(calm_spreads, inflow.max() / RECEIVER_RATIO)
+        return np.asarray(outflow if has_drivers else inflow)
+
+    def _signal_evidence(self, signal: Floats | None, node: int) -> list[Evidence]:
+        if signal is None:
+            return []
+        baseline = self.series[SIGNAL].baseline
+        usual = baseline.centre[:, node]
+        spread = baseline.spread[:, node]
+        now = signal[:, node]
+        moved = (now - usual) / np.where(spread == 0, np.nan, spread)
+        return [
+            self._evidence("signal.amplitude_uv", node, np.exp(usual[SIZE]), np.exp(now[SIZE]), moved[SIZE]),
+            self._evidence("signal.rhythmicity", node, usual[RHYTHM], now[RHYTHM], moved[RHYTHM]),
+        ]
+
+    def _flow_evidence(self, estimator: str, values: Floats | None) -> list[Evidence]:
+        """For each flow, the node that moved most, if that is at least one spread."""
+        if values is None:
+            return []
+        usual_flows = self._flows_in(self.series[estimator].baseline.centre)
+        deviations = np.nan_to_num(self._flow_deviation(estimator, values))
+        evidence = []
+        for flow, usual, now, moved in zip(FLOWS, usual_flows, self._flows_in(values), deviations, strict=True):
+            node = int(np.abs(moved).argmax())
+            if abs(moved[node]) >= 1:
+                evidence.append(self._evidence(f"{estimator}.{flow}", node, usual[node], now[node], moved[node]))
+        return evidence
+
+    def _evidence(self, measure: str, node: int, baseline: float, value: float, deviation: float) -> Evidence:
+        return Evidence(
+            measure=measure,
+            channel=self._nodes[node],
+            baseline=_three_digits(baseline),
+            value=_three_digits(value),
+            deviation=_three_digits(deviation),
+        )

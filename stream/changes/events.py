@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from ictanet.stream.arrays import Floats, Matrix
-from ictanet.stream.changes.statistics import RunningMean, TestedChange, apart, compare_and_test
+from ictanet.stream.changes.statistics import ROUNDING_S, RunningMean, TestedChange, apart, compare_and_test
 from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 
 PERIODS = ("pre", "during", "post")
@@ -17,6 +17,7 @@ LATEST_NEWS_S = 45.0
 """How long after its time an event's onset or end may become known."""
 MAX_OPEN = 200
 MAX_WINDOWS = 20_000
+"""These bound the memory: of a flood of marks, and of each period of an event that never ends."""
 
 
 @dataclass(frozen=True)
@@ -43,72 +44,116 @@ class Event:
 
 def period_of(t: float, window_s: float, onset: float, end: float, span_s: float) -> str | None:
     """Pre windows end in the span before, post windows begin in the span after, and the rest count by their middle."""
-    if onset - span_s < t - 1e-6 <= onset:
+    if onset - span_s < t - ROUNDING_S <= onset:
         return "pre"
-    if end <= t - window_s + 1e-6 < end + span_s:
+    if end <= t - window_s + ROUNDING_S < end + span_s:
         return "post"
-    return "during" if onset < t - window_s / 2 < end else None
+    if onset < t - window_s / 2 < end:
+        return "during"
+    return None
 
 
-class _Tally:
+class _PeriodWindows:
+    """One estimator's windows within one period of an event."""
+
+    def __init__(self) -> None:
+        self.times: deque[float] = deque(maxlen=MAX_WINDOWS)
+        self.values: deque[Floats] = deque(maxlen=MAX_WINDOWS)
+        self._weights = RunningMean()
+
+    def add(self, result: Result) -> None:
+        self.times.append(result.t)
+        self.values.append(result.values)
+        self._weights.add(result.network.weights)
+
+    @property
+    def network(self) -> Matrix | None:
+        return self._weights.mean if self.times else None
+
+
+def _contrast(first: _PeriodWindows, second: _PeriodWindows, runner: EstimatorRunner) -> dict[str, TestedChange]:
+    """Metric → its change from one period to another."""
+    metrics = metric_names(runner.estimator)
+    times = np.array([*first.times, *second.times])
+    values = np.reshape([*first.values, *second.values], (-1, len(metrics)))
+    in_first = np.arange(len(times)) < len(first.times)
+    is_apart = np.zeros(len(times), bool)
+    is_apart[apart(times, runner.window_s)] = True
+    changes = {}
+    for metric, series in zip(metrics, values.T, strict=True):
+        changes[metric] = compare_and_test(
+            pre=series[in_first],
+            post=series[~in_first],
+            pre_apart=series[in_first & is_apart],
+            post_apart=series[~in_first & is_apart],
+        )
+    return changes
+
+
+class _OpenEvent:
+    """An event, and the windows that have been sorted into its periods so far."""
+
     def __init__(self, event: Event) -> None:
         self.event = event
-        self._weights: dict[tuple[str, str], RunningMean] = defaultdict(RunningMean)
-        self._rows: dict[tuple[str, str], deque[Floats]] = defaultdict(lambda: deque(maxlen=MAX_WINDOWS))
+        self._windows: dict[tuple[str, str], _PeriodWindows] = defaultdict(_PeriodWindows)
+
+    @property
+    def end(self) -> float:
+        return np.inf if self.event.end is None else self.event.end
 
     def add(self, results: Iterable[Result], span_s: float) -> None:
-        onset, end = self.event.onset, np.inf if self.event.end is None else self.event.end
         for result in results:
-            if period := period_of(result.t, result.window_s, onset, end, span_s):
-                self._weights[result.estimator, period].add(result.network.weights)
-                self._rows[result.estimator, period].append(np.r_[result.t, result.values])
+            if period := period_of(result.t, result.window_s, self.event.onset, self.end, span_s):
+                self._windows[result.estimator, period].add(result)
 
     def comparison(self, runner: EstimatorRunner) -> Comparison:
-        name, metrics = runner.estimator, metric_names(runner.estimator)
-        rows = {period: np.reshape(self._rows[name, period], (-1, 1 + len(metrics))) for period in PERIODS}
+        periods = {period: self._windows[runner.estimator, period] for period in PERIODS}
         changes = {}
         for first, second in CONTRASTS:
-            a, b = rows[first], rows[second]
-            both = np.vstack([a, b])
-            chosen = np.array(apart(both[:, 0], runner.window_s), int)
-            a_apart, b_apart = both[chosen[chosen < len(a)]], both[chosen[chosen >= len(a)]]
-            changes[f"{first}_{second}"] = {
-                metric: compare_and_test(a[:, k], b[:, k], a_apart[:, k], b_apart[:, k])
-                for k, metric in enumerate(metrics, start=1)
-            }
-        networks = {period: self._weights[name, period].mean if len(rows[period]) else None for period in PERIODS}
-        return Comparison({period: len(rows[period]) for period in PERIODS}, networks, changes)
+            changes[f"{first}_{second}"] = _contrast(periods[first], periods[second], runner)
+        return Comparison(
+            windows={period: len(windows.times) for period, windows in periods.items()},
+            networks={period: windows.network for period, windows in periods.items()},
+            changes=changes,
+        )
 
 
 class EventLog:
     """Keeps the last results. Older ones are folded into the open events, so a long event needs no more memory."""
 
     def __init__(self, nodes: tuple[str, ...], runners: Sequence[EstimatorRunner], span_s: float) -> None:
-        self._nodes, self._runners, self._span_s = nodes, runners, span_s
+        self._nodes = nodes
+        self._runners = runners
+        self._span_s = span_s
         self._tail_s = span_s + max(runner.window_s for runner in runners)
         self._results: deque[Result] = deque()
-        self._open: dict[str, _Tally] = {}
+        self._open: dict[str, _OpenEvent] = {}
 
     def add(self, result: Result) -> None:
-        self._results.append(replace(result, network=replace(result.network, matrices={})))
+        lean_network = replace(result.network, matrices={})
+        self._results.append(replace(result, network=lean_network))
         while self._results[0].t < result.t - self._span_s - LATEST_NEWS_S:
             old = self._results.popleft()
-            for tally in self._open.values():
-                tally.add([old], self._span_s)
+            for open_event in self._open.values():
+                open_event.add([old], self._span_s)
 
     def note(self, event: Event) -> list[Event]:
         """A new event, or news of an open one. Past `MAX_OPEN` at once, an event is complete without a comparison."""
-        if event.id not in self._open and len(self._open) >= MAX_OPEN:
+        if event.id in self._open:
+            self._open[event.id].event = event
+        elif len(self._open) < MAX_OPEN:
+            self._open[event.id] = _OpenEvent(event)
+        else:
             return [replace(event, complete=True)]
-        self._open.setdefault(event.id, _Tally(event)).event = event
         return [event]
 
     def completed(self, t: float) -> list[Event]:
         """The events whose periods all lie before `t`; with infinity, all, as far as they have come."""
         done = []
-        for name, tally in list(self._open.items()):
-            if (np.inf if tally.event.end is None else tally.event.end) + self._tail_s <= t:
-                self._open.pop(name).add(self._results, self._span_s)
-                comparison = {runner.estimator: tally.comparison(runner) for runner in self._runners}
-                done.append(replace(tally.event, complete=True, channels=self._nodes, comparison=comparison))
+        for name, open_event in list(self._open.items()):
+            if open_event.end + self._tail_s <= t:
+                del self._open[name]
+                open_event.add(self._results, self._span_s)
+                comparison = {runner.estimator: open_event.comparison(runner) for runner in self._runners}
+                done.append(replace(open_event.event, complete=True, channels=self._nodes, comparison=comparison))
         return done

@@ -14,11 +14,18 @@ from ictanet.stream.changes.events import Event, EventLog
 from ictanet.stream.changes.rolling import RollingChange
 from ictanet.stream.changes.rules import RuleAlerts
 from ictanet.stream.changes.slow import SlowChange, SlowComparison, pair_categories
-from ictanet.stream.changes.statistics import Change
+from ictanet.stream.changes.statistics import Change, Period
 from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 from ictanet.stream.windows import Window
 
 USUAL_EVERY_S = 5.0
+"""A baseline is renewed no more often than this, so it is not reported more often either."""
+BAND_SPREADS = 2
+"""About 95% of a metric's usual values lie within this many spreads of its centre."""
+REMEMBERED_SEIZURES = 1000
+"""Bounds the memory of a long stay."""
+RESTORED_WINDOWS = 60
+"""A restored usual network counts as this many windows, so that the first new ones do not replace it."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +55,19 @@ class ChangeFinder:
     def __init__(
         self, nodes: tuple[str, ...], runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook
     ) -> None:
-        self.nodes, self._book = nodes, book
+        self.nodes = nodes
+        self._book = book
         self.detector = Detector(nodes, runners, settings, book)
         self.events = EventLog(nodes, runners, settings.change.event_s)
         categories = pair_categories(nodes, settings.channels)
-        self._rolling = {t.estimator: RollingChange(settings.change, len(metric_names(t.estimator))) for t in runners}
-        self._slow = {
-            t.estimator: SlowComparison(categories, settings.change.slow_s, directed=t.method.directed) for t in runners
-        }
+        self._rolling: dict[str, RollingChange] = {}
+        self._slow: dict[str, SlowComparison] = {}
+        for runner in runners:
+            name = runner.estimator
+            self._rolling[name] = RollingChange(settings.change, len(metric_names(name)))
+            self._slow[name] = SlowComparison(categories, settings.change.slow_s, directed=runner.method.directed)
         self._rules = [RuleAlerts(number, rule, book) for number, rule in enumerate(settings.alerts.rules, start=1)]
-        self._seizure_like: deque[tuple[float, float]] = deque(maxlen=1000)
+        self._seizure_like: deque[Period] = deque(maxlen=REMEMBERED_SEIZURES)
         self._usual_at = dict.fromkeys(self._rolling, -np.inf)
 
     def add(self, result: Result) -> list[Finding]:
@@ -65,9 +75,8 @@ class ChangeFinder:
         self.events.add(result)
         slow = self._slow[result.estimator]
         slow.update(result.t, result.network.weights, self._seizure_like)
-        changes = MetricChanges(
-            result.estimator, result.t, self._rolling[result.estimator].update(result), dict(slow.latest)
-        )
+        rolling = self._rolling[result.estimator].update(result)
+        changes = MetricChanges(result.estimator, result.t, rolling, dict(slow.latest))
         alerts = [alert for rule in self._rules for alert in rule.update(result)]
         return [changes, *self._usual(result), *self._with_events(alerts)]
 
@@ -80,34 +89,43 @@ class ChangeFinder:
 
     def close(self, t: float) -> list[Finding]:
         ended = self.detector.close(t)
-        causes = [cause for cause, alert in self._book.open.items() if alert.kind == "network-change"]
-        ended += [alert for cause in causes for alert in self._book.end(cause, t)]
+        for cause, alert in list(self._book.open.items()):
+            if alert.kind == "network-change":
+                ended += self._book.end(cause, t)
         return [*self._with_events(ended), *self.events.completed(np.inf)]
 
     def state(self) -> dict[str, Floats]:
         """What a restarted monitor needs to carry on, as named arrays."""
         state = {"seizure_like": np.array(self._seizure_like)}
         for name, series in self.detector.series.items():
-            state |= {f"{name}/{part}": values for part, values in series.baseline.state().items()}
+            for part, values in series.baseline.state().items():
+                state[f"{name}/{part}"] = values
             state[f"{name}/weights"] = series.usual_weights.mean
-        return state | {f"{name}/slow": np.array(slow.bins) for name, slow in self._slow.items()}
+        for name, slow in self._slow.items():
+            state[f"{name}/slow"] = np.array(slow.bins)
+        return state
 
     def restore(self, state: dict[str, Floats]) -> None:
-        self._seizure_like.extend(map(tuple, state["seizure_like"]))
+        self._seizure_like.extend(Period(onset, end) for onset, end in state["seizure_like"])
         for name, series in self.detector.series.items():
-            series.baseline.restore({key.split("/")[1]: v for key, v in state.items() if key.startswith(f"{name}/")})
-            for _ in range(60):
+            prefix = f"{name}/"
+            parts = {key.removeprefix(prefix): values for key, values in state.items() if key.startswith(prefix)}
+            series.baseline.restore(parts)
+            for _ in range(RESTORED_WINDOWS):
                 series.usual_weights.add(state[f"{name}/weights"])
         for name, slow in self._slow.items():
             slow.bins.extend(state[f"{name}/slow"])
 
     def _usual(self, result: Result) -> list[UsualNetwork]:
         series = self.detector.series[result.estimator]
-        if result.t - self._usual_at[result.estimator] < USUAL_EVERY_S or not series.baseline.centre.ndim:
+        if result.t - self._usual_at[result.estimator] < USUAL_EVERY_S or not series.baseline.ready:
             return []
         self._usual_at[result.estimator] = result.t
-        centres, spreads = (part[-len(result.metrics) :] for part in (series.baseline.centre, series.baseline.spread))
-        bands = {name: (c - 2 * s, c, c + 2 * s) for name, c, s in zip(result.metrics, centres, spreads, strict=True)}
+        centres = self.detector.metrics_in(series.baseline.centre)
+        spreads = self.detector.metrics_in(series.baseline.spread)
+        bands = {}
+        for name, centre, spread in zip(result.metrics, centres, spreads, strict=True):
+            bands[name] = (centre - BAND_SPREADS * spread, centre, centre + BAND_SPREADS * spread)
         return [UsualNetwork(result.estimator, result.t, self.nodes, series.usual_weights.mean, bands)]
 
     def _with_events(self, alerts: list[Alert]) -> list[Finding]:
@@ -115,5 +133,5 @@ class ChangeFinder:
         for alert in alerts:
             found += self.events.note(Event(alert.id, "alert", alert.summary, alert.onset, alert.end))
             if alert.priority == "high" and alert.end is not None:
-                self._seizure_like.append((alert.onset, alert.end))
+                self._seizure_like.append(Period(alert.onset, alert.end))
         return found

@@ -3,22 +3,29 @@
 import numpy as np
 
 from ictanet.config.settings import ChangeSettings
-from ictanet.stream.changes.statistics import Change, compare
+from ictanet.stream.changes.statistics import ROUNDING_S, Change, compare
 from ictanet.stream.jobs import Result
 
 
 class RollingChange:
     def __init__(self, periods: ChangeSettings, metrics: int) -> None:
         self._periods = periods
-        self._rows = np.empty((0, 1 + metrics))
+        self._times = np.empty(0)
+        self._values = np.empty((0, metrics))
 
     def update(self, result: Result) -> dict[str, Change]:
         """`pre` stays undefined until it is as long as `post`, or full."""
-        split = result.t - self._periods.post_s + 1e-6
-        kept = self._rows[self._rows[:, 0] > split - self._periods.pre_s]
-        self._rows = np.vstack([kept, [result.t, *result.values]])
-        cut = self._rows[:, 0].searchsorted(split)
-        pre, post = self._rows[:cut], self._rows[cut:]
-        if len(pre) < len(post) * min(self._periods.pre_s / self._periods.post_s, 1) - 1:
+        pre_s = self._periods.pre_s
+        post_s = self._periods.post_s
+        split_t = result.t - post_s + ROUNDING_S
+        kept = self._times > split_t - pre_s
+        self._times = np.append(self._times[kept], result.t)
+        self._values = np.vstack([self._values[kept], result.values])
+
+        split = self._times.searchsorted(split_t)
+        pre = self._values[:split]
+        post = self._values[split:]
+        needed = len(post) * min(pre_s / post_s, 1) - 1
+        if len(pre) < needed:
             pre = pre[:0]
-        return {name: compare(pre[:, k], post[:, k]) for k, name in enumerate(result.metrics, start=1)}
+        return {name: compare(pre[:, metric], post[:, metric]) for metric, name in enumerate(result.metrics)}

@@ -9,7 +9,15 @@ class RuleAlerts:
     """An alert ends once the rule has been false for as long as it had to be true."""
 
     def __init__(self, number: int, rule: Rule, book: AlertBook) -> None:
-        self._cause, self._rule, self._book = f"rule-{number}", rule, book
+        self._cause = f"rule-{number}"
+        self._rule = rule
+        self._book = book
+        if rule.above is not None:
+            self._side = "above"
+            self._limit = rule.above
+        else:
+            self._side = "below"
+            self._limit = rule.below or 0.0
         self._holds: bool | None = None
         self._since = 0.0
 
@@ -22,11 +30,13 @@ class RuleAlerts:
         if result.estimator != rule.estimator:
             return []
         value = result.metrics[rule.metric]
-        side, limit = ("above", rule.above) if rule.above is not None else ("below", rule.below or 0.0)
-        holds = value is not None and (value > limit if side == "above" else value < limit)
+        holds = self._is_past_limit(value)
         if holds != self._holds:
-            self._holds, self._since = holds, result.t
-        if result.t - self._since < rule.duration_s or holds == (self._cause in self._book.open):
+            self._holds = holds
+            self._since = result.t
+        lasted = result.t - self._since >= rule.duration_s
+        is_open = self._cause in self._book.open
+        if not lasted or holds == is_open:
             return []
         if not holds:
             return self._book.end(self._cause, self._since)
@@ -37,6 +47,11 @@ class RuleAlerts:
             kind="network-change",
             priority=rule.priority,
             onset=self._since,
-            summary=f"Network change: {measure} {side} {limit:g} for {rule.duration_s:g} s",
-            evidence=(Evidence(measure=measure, baseline=limit, value=value),),
+            summary=f"Network change: {measure} {self._side} {self._limit:g} for {rule.duration_s:g} s",
+            evidence=(Evidence(measure=measure, baseline=self._limit, value=value),),
         )
+
+    def _is_past_limit(self, value: float | None) -> bool:
+        if value is None:
+            return False
+        return value > self._limit if self._side == "above" else value < self._limit

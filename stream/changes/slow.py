@@ -13,9 +13,13 @@ from ictanet.stream.preprocessing.labels import site
 from ictanet.stream.preprocessing.montage import find_channel
 
 BIN_S = 60.0
+"""Windows are averaged by the minute, so that days of them stay small."""
 SMOOTHING_BINS = 10
 POSTICTAL_S = 30 * 60.0
+"""This long after a seizure, the network is not yet taken to be back to usual."""
 LONGEST_S = 14 * 86_400
+"""Two weeks bound the memory of a long stay."""
+FOCAL, NEIGHBOUR, OTHER = "f", "n", "o"
 
 
 class SlowChange(Change):
@@ -28,16 +32,23 @@ def pair_categories(nodes: Sequence[str], named: ChannelSettings) -> dict[str, F
     distinct = ~np.eye(len(nodes), dtype=bool)
     if not named.focal:
         return {"all": distinct}
-    group = np.full(len(nodes), "o")
-    for letter, names in (("n", named.neighbors), ("f", named.focal)):
-        for name in names:  # A contact stands for every pair that it is part of.
-            group[
-                [k for k, node in enumerate(nodes) if site(name) in site(node).split("-")] or find_channel(name, nodes)
-            ] = letter
-    masks = {
-        f"{a}-{b}": np.outer(group == a, group == b) & distinct for a, b in combinations_with_replacement("fno", 2)
-    }
-    return {name: mask for name, mask in masks.items() if mask.any()}
+    group = np.full(len(nodes), OTHER)
+    for name in named.neighbors:
+        group[_nodes_of(name, nodes)] = NEIGHBOUR
+    for name in named.focal:
+        group[_nodes_of(name, nodes)] = FOCAL
+    masks = {}
+    for source, target in combinations_with_replacement((FOCAL, NEIGHBOUR, OTHER), 2):
+        mask = np.outer(group == source, group == target) & distinct
+        if mask.any():
+            masks[f"{source}-{target}"] = mask
+    return masks
+
+
+def _nodes_of(contact: str, nodes: Sequence[str]) -> list[int]:
+    """A contact stands for every bipolar pair that it is part of."""
+    containing = [index for index, node in enumerate(nodes) if site(contact) in site(node).split("-")]
+    return containing or [find_channel(contact, nodes)]
 
 
 def category_means(weights: Matrix, categories: dict[str, Flags], *, directed: bool) -> Floats:
@@ -46,9 +57,18 @@ def category_means(weights: Matrix, categories: dict[str, Flags], *, directed: b
     means = []
     for mask in categories.values():
         known = values[mask & np.isfinite(values)]
-        within = directed and (mask == mask.T).all()
-        means.append((np.abs(known) if within else known).mean() if len(known) else np.nan)
+        within_one_group = (mask == mask.T).all()
+        if directed and within_one_group:
+            known = np.abs(known)
+        means.append(known.mean() if len(known) else np.nan)
     return np.array(means)
+
+
+def _smoothed(values: Floats) -> float | None:
+    known = values[np.isfinite(values)]
+    if not len(known):
+        return None
+    return float(np.average(known, weights=np.hamming(len(known))))
 
 
 def interictal(times: Floats, seizures: Sequence[tuple[float, float]], preictal_s: float) -> Flags:
@@ -62,25 +82,30 @@ class SlowComparison:
     """The latest `span_s` against the rest of the stay, leaving out the hours around seizure-like alerts."""
 
     def __init__(self, categories: dict[str, Flags], span_s: float, *, directed: bool) -> None:
-        self._categories, self._span_s, self._directed = categories, span_s, directed
+        self._categories = categories
+        self._span_s = span_s
+        self._directed = directed
         self.bins: deque[Floats] = deque(maxlen=round(LONGEST_S / BIN_S))
-        self._filling, self._began = RunningMean(), np.nan
+        """As they are stored: each is its start, and then every category's mean."""
+        self._filling = RunningMean()
+        self._filling_since = np.nan
         self.latest: dict[str, SlowChange] = {}
 
     def update(self, t: float, weights: Matrix, seizures: Sequence[tuple[float, float]]) -> None:
-        if t - self._began >= BIN_S:
-            self.bins.append(np.r_[self._began, self._filling.mean])
-            self._filling, self._began = RunningMean(), np.nan
+        if t - self._filling_since >= BIN_S:
+            self.bins.append(np.r_[self._filling_since, self._filling.mean])
+            self._filling = RunningMean()
+            self._filling_since = np.nan
             self._compare(t, seizures)
-        self._began = np.fmin(self._began, t)
+        self._filling_since = np.fmin(self._filling_since, t)
         self._filling.add(category_means(weights, self._categories, directed=self._directed))
 
     def _compare(self, t: float, seizures: Sequence[tuple[float, float]]) -> None:
-        rows = np.array(self.bins)
-        recent = rows[:, 0] >= t - self._span_s
-        rest = ~recent & interictal(rows[:, 0], seizures, self._span_s)
-        last = rows[rows[:, 0] >= t - (SMOOTHING_BINS + 0.5) * BIN_S][-SMOOTHING_BINS:]
-        for k, name in enumerate(self._categories, start=1):
-            known = last[np.isfinite(last[:, k]), k]
-            smoothed = float(np.average(known, weights=np.hamming(len(known)))) if len(known) else None
-            self.latest[name] = SlowChange(**dict(compare(rows[rest, k], rows[recent, k])), smoothed=smoothed)
+        starts, *by_category = np.array(self.bins).T
+        recent = starts >= t - self._span_s
+        rest = ~recent & interictal(starts, seizures, self._span_s)
+        last_minutes = starts >= t - (SMOOTHING_BINS + 0.5) * BIN_S  # Half a bin spare, since bins start unevenly.
+        for name, means in zip(self._categories, by_category, strict=True):
+            change = compare(means[rest], means[recent])
+            smoothed = _smoothed(means[last_minutes][-SMOOTHING_BINS:])
+            self.latest[name] = SlowChange(**dict(change), smoothed=smoothed)

@@ -1,6 +1,6 @@
 """The papers' statistics for a state before against a state after."""
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel
@@ -9,7 +9,17 @@ from scipy.stats import mannwhitneyu
 from ictanet.stream.arrays import Floats
 
 NO_CHANGE_PERCENT = 5.0
+"""A mean that moves by no more than this has the direction `none`."""
+ROUNDING_S = 1e-6
+"""Windows' times are rounded to this, so comparisons of them allow for it."""
+ROUNDING_SHARE = 1e-12
+"""A spread this small against its mean is only the rounding of equal values."""
 Direction = Literal["increase", "decrease", "none"]
+
+
+class Period(NamedTuple):
+    onset: float
+    end: float
 
 
 class Change(BaseModel):
@@ -33,43 +43,68 @@ class TestedChange(Change):
 
 def compare(pre: Floats, post: Floats) -> Change:
     """NaNs are left out; what then cannot be computed is None."""
-    pre, post = pre[np.isfinite(pre)], post[np.isfinite(post)]
-    before, after = (float(values.sum()) / len(values) if len(values) else None for values in (pre, post))
+    pre = _known(pre)
+    post = _known(post)
+    before = _mean(pre)
+    after = _mean(post)
     if before is None or after is None:
         return Change(pre=before, post=after)
-    percent = 100 * (after - before) / abs(before) if before else None
-    small = abs(after - before) <= NO_CHANGE_PERCENT / 100 * abs(before)
     squares = float((pre - before) @ (pre - before) + (post - after) @ (post - after))
-    pooled = (squares / max(len(pre) + len(post) - 2, 1)) ** 0.5
+    freedom = max(len(pre) + len(post) - 2, 1)
+    pooled_sd = (squares / freedom) ** 0.5
+    varies = pooled_sd > ROUNDING_SHARE * max(abs(before), abs(after))
     return Change(
         pre=before,
         post=after,
-        percent=percent,
-        direction="none" if small else "increase" if after > before else "decrease",
-        cohens_d=(after - before) / pooled if pooled > 1e-12 * max(abs(before), abs(after)) else None,
+        percent=100 * (after - before) / abs(before) if before else None,
+        direction=_direction(before, after),
+        cohens_d=(after - before) / pooled_sd if varies else None,
         auroc=auroc(pre, post),
     )
 
 
 def compare_and_test(pre: Floats, post: Floats, pre_apart: Floats, post_apart: Floats) -> TestedChange:
     """The test sees only the `apart` values, from windows that do not overlap."""
-    a, b = pre_apart[np.isfinite(pre_apart)], post_apart[np.isfinite(post_apart)]
-    testable = min(len(a), len(b)) >= 2 and np.ptp(np.concatenate([a, b])) > 0
-    p_value = float(mannwhitneyu(a, b).pvalue) if testable else None
     return TestedChange(
-        **dict(compare(pre, post)), p_value=p_value, mad_pre=percent_mad(pre), mad_post=percent_mad(post)
+        **dict(compare(pre, post)),
+        p_value=_rank_sum_p_value(_known(pre_apart), _known(post_apart)),
+        mad_pre=percent_mad(pre),
+        mad_post=percent_mad(post),
     )
+
+
+def _known(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def _mean(values: Floats) -> float | None:
+    return float(values.sum()) / len(values) if len(values) else None
+
+
+def _direction(before: float, after: float) -> Direction:
+    if abs(after - before) <= NO_CHANGE_PERCENT / 100 * abs(before):
+        return "none"
+    return "increase" if after > before else "decrease"
+
+
+def _rank_sum_p_value(pre: Floats, post: Floats) -> float | None:
+    if len(pre) < 2 or len(post) < 2:
+        return None
+    all_equal = np.ptp(np.concatenate([pre, post])) == 0
+    return None if all_equal else float(mannwhitneyu(pre, post).pvalue)
 
 
 def auroc(negatives: Floats, positives: Floats) -> float:
     ordered = np.sort(negatives)
-    ranks = ordered.searchsorted(positives, "left") + ordered.searchsorted(positives, "right")
-    return float(ranks.sum() / (2 * len(negatives) * len(positives)))
+    below = ordered.searchsorted(positives, "left")
+    below_or_tied = ordered.searchsorted(positives, "right")
+    pairs = len(negatives) * len(positives)
+    return float((below + below_or_tied).sum() / (2 * pairs))  # So a tie counts half.
 
 
 def percent_mad(values: Floats) -> float | None:
     """Kotiuchyi and others (2020), equation 15."""
-    values = values[np.isfinite(values)]
+    values = _known(values)
     if len(values) < 2 or not values.mean():
         return None
     return float(100 * np.abs(values - values.mean()).mean() / abs(values.mean()))
@@ -79,15 +114,18 @@ def apart(ends: Floats, window_s: float) -> list[int]:
     """The indices of a run of windows that do not overlap."""
     chosen: list[int] = []
     for index, end in enumerate(ends):
-        if not chosen or end - ends[chosen[-1]] >= window_s - 1e-6:
+        if not chosen or end - ends[chosen[-1]] >= window_s - ROUNDING_S:
             chosen.append(index)
     return chosen
 
 
 def known_median(values: Floats) -> Floats:
     """The median along the first axis, of what is not NaN. Many times faster than numpy's nanmedian."""
-    ordered, known = np.sort(values, axis=0), np.isfinite(values).sum(axis=0, keepdims=True)
-    middle = np.take_along_axis(ordered, np.concatenate([np.maximum(known - 1, 0) // 2, known // 2]), axis=0)
+    ordered = np.sort(values, axis=0)  # NaN comes last.
+    known = np.isfinite(values).sum(axis=0, keepdims=True)
+    lower_middle = np.maximum(known - 1, 0) // 2
+    upper_middle = known // 2
+    middle = np.take_along_axis(ordered, np.concatenate([lower_middle, upper_middle]), axis=0)
     return np.asarray(middle.mean(axis=0))
 
 
@@ -106,4 +144,5 @@ class RunningMean:
 
     @property
     def mean(self) -> Floats:
-        return np.asarray(self._total / np.where(np.asarray(self._count) > 0, self._count, np.nan))
+        count = np.where(np.asarray(self._count) > 0, self._count, np.nan)
+        return np.asarray(self._total / count)

@@ -52,4 +52,9 @@ class Notice:
     text: str
 
 
+@dataclass(frozen=True)
+class WrongRate(Notice):
+    """The source delivers samples at another rate than it declares."""
+
+
 Item = Layout | Chunk | Gap | Mark | Notice

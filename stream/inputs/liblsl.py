@@ -9,6 +9,8 @@ from typing import Any
 from ictanet.config.errors import InputError
 
 _OWN_CONFIGS = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
+"""Where liblsl looks for its configuration, in its order."""
+_FATAL_ERRORS_ONLY = "[log]\nlevel = -3\n"
 
 
 @cache
@@ -17,15 +19,30 @@ def lsl() -> Any:
     config = os.environ.get("LSLAPICFG")
     if config and not Path(config).is_file():  # liblsl would go on without it, and multicast.
         raise InputError(f"LSLAPICFG names {config}, which is not a file. Correct it, or unset it.")
-    if "PYLSL_LIB" not in os.environ and (spec := find_spec("mne_lsl")) and spec.origin:
-        for library in Path(spec.origin).parent.glob("lsl/lib/liblsl*"):  # pylsl's wheel has none on aarch64.
-            os.environ["PYLSL_LIB"] = str(library)
+    if "PYLSL_LIB" not in os.environ:
+        _borrow_library()
     try:
         import pylsl
     except RuntimeError:
         raise InputError("The LSL library was not found. Install liblsl, and name its file in PYLSL_LIB.") from None
-    paths = [Path(name).expanduser() for name in (config, *_OWN_CONFIGS) if name]
-    own = next((path.read_text(errors="replace") for path in paths if path.is_file()), "")
+    own = _own_config(config)
     if "[log]" not in own:
-        pylsl.set_config_content(f"{own}\n[log]\nlevel = -3\n")
+        pylsl.set_config_content(f"{own}\n{_FATAL_ERRORS_ONLY}")
     return pylsl
+
+
+def _borrow_library() -> None:
+    """Point pylsl at MNE-LSL's library, since its own wheel has none on aarch64."""
+    spec = find_spec("mne_lsl")
+    if spec and spec.origin:
+        for library in Path(spec.origin).parent.glob("lsl/lib/liblsl*"):
+            os.environ["PYLSL_LIB"] = str(library)
+
+
+def _own_config(named: str | None) -> str:
+    """The text of the configuration that liblsl would read, if there is any."""
+    paths = [Path(name).expanduser() for name in (named, *_OWN_CONFIGS) if name]
+    for path in paths:
+        if path.is_file():
+            return path.read_text(errors="replace")
+    return ""

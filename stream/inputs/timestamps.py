@@ -1,17 +1,89 @@
 """Finding real gaps, and a wrong rate, in timestamps that jitter, drift and jump."""
 
 from collections import deque
+from typing import NamedTuple
 
 import numpy as np
 
 from ictanet.stream.arrays import Floats
-from ictanet.stream.inputs.items import Chunk, Gap, Item, Notice
+from ictanet.stream.inputs.items import Chunk, Gap, Item, WrongRate
 
 SMALLEST_GAP_S = 0.05
+SMALLEST_GAP_SAMPLES = 3
+"""A jump shorter than either of these is jitter."""
 CONFIRM_S = 1.5
+"""How long stamps may take to catch up after a delay."""
+LATEST_LEADS = 50
+"""A gap is measured against this many chunks before it: enough to see past jitter, too few to drift."""
+
 MEMORY_S = 10.0
+REMEMBERED_JUMPS = 64
+HABIT_JUMPS = 4
+LONGEST_HABIT_S = 1.0
+"""`HABIT_JUMPS` like jumps within `MEMORY_S`, if shorter than this, are just how the sender stamps."""
+
+RATE_SPAN_S = 4.0
+"""The rate is measured over this long, so that jitter is a small part of it."""
 RATE_TOLERANCE = 0.02
-WRONG_RATE = "The stream declares a rate of"
+"""Far more than any clock drifts."""
+
+
+class _Stamped(NamedTuple):
+    samples: Floats
+    stamps: Floats
+
+
+class _Lead(NamedTuple):
+    """How far the stamps were at least ahead of the sample count, at the time `t`."""
+
+    t: float
+    seconds: float
+
+
+class _Jump(NamedTuple):
+    t: float
+    seconds: float
+
+
+class _Reading(NamedTuple):
+    """One moment, by the sample count and by the sender's clock."""
+
+    t: float
+    stamp: float
+
+
+class _RateCheck:
+    """Says once that the stamps contradict the declared rate."""
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._since: _Reading | None = None
+        self._last_side = 0
+        self._reported = False
+
+    def interrupt(self) -> None:
+        self._since = None
+
+    def update(self, now: _Reading) -> list[WrongRate]:
+        if self._since is None:
+            self._since = now
+        then = self._since
+        if self._reported or now.stamp - then.stamp < RATE_SPAN_S:
+            return []
+        self._since = now
+        share = (now.t - then.t) / (now.stamp - then.stamp)
+        side = 0 if abs(share - 1) <= RATE_TOLERANCE else int(np.sign(share - 1))
+        # Twice in a row the same way: one late burst would err both ways.
+        confirmed = side != 0 and side == self._last_side
+        self._last_side = side
+        if not confirmed:
+            return []
+        self._reported = True
+        text = (
+            f"The stream declares a rate of {self._rate_hz:g} Hz but delivers about "
+            f"{share * self._rate_hz:.0f} Hz, so times and frequencies are wrong. Check the sender."
+        )
+        return [WrongRate(text)]
 
 
 class SampleClock:
@@ -25,22 +97,23 @@ class SampleClock:
         self.t = t
         """The time of the next sample to be released."""
         self._rate_hz = rate_hz
-        self._tolerance = max(SMALLEST_GAP_S, 3 / rate_hz)
-        self._held: list[tuple[Floats, Floats]] = []
+        self._tolerance_s = max(SMALLEST_GAP_S, SMALLEST_GAP_SAMPLES / rate_hz)
+        self._held: list[_Stamped] = []
         self._last_stamp: float | None = None
-        self._ahead: deque[tuple[float, float]] = deque()  # Time, and how far stamps were at least ahead of it.
-        self._jumps: deque[tuple[float, float]] = deque(maxlen=64)
-        self._rate_from: tuple[float, float] | None = None
-        self._rate_doubts = 0
-        self._before_reset = np.inf
+        self._leads: deque[_Lead] = deque()
+        self._jumps: deque[_Jump] = deque(maxlen=REMEMBERED_JUMPS)
+        self._lead_before_reset = np.inf
+        self._rate_check = _RateCheck(rate_hz)
 
     def time_of(self, stamp: float) -> float:
         """Where a marker's stamp falls in the signal."""
-        return self.t if self._last_stamp is None else self.t + stamp - self._last_stamp - 1 / self._rate_hz
+        if self._last_stamp is None:
+            return self.t
+        return self.t + stamp - self._last_stamp - 1 / self._rate_hz
 
     def push(self, samples: Floats, stamps: Floats) -> list[Item]:
         if len(stamps):
-            self._held.append((samples, stamps))
+            self._held.append(_Stamped(samples, stamps))
         return self._release(final=False)
 
     def flush(self) -> list[Item]:
@@ -49,72 +122,74 @@ class SampleClock:
     def _release(self, *, final: bool) -> list[Item]:
         if not self._held:
             return []
-        samples, stamps = np.hstack([held[0] for held in self._held]), np.hstack([held[1] for held in self._held])
+        samples = np.hstack([held.samples for held in self._held])
+        stamps = np.hstack([held.stamps for held in self._held])
         items: list[Item] = []
         while len(stamps):
-            before = stamps[0] if self._last_stamp is None else self._last_stamp
-            jumps = np.diff(stamps, prepend=before) - 1 / self._rate_hz
-            if jumps[0] > self._tolerance:
-                lost = self._lost(stamps, jumps, final=final)
-                if lost is None:
+            previous = stamps[0] if self._last_stamp is None else self._last_stamp
+            jumps = np.diff(stamps, prepend=previous) - 1 / self._rate_hz
+            if jumps[0] > self._tolerance_s:
+                lost_s = self._lost_s(stamps, jumps, final=final)
+                if lost_s is None:
                     break
-                if lost:
-                    self.t += lost
+                if lost_s:
+                    self.t += lost_s
                     items.append(Gap(self.t))
-                    self._ahead.clear()
-                    self._rate_from = None
-                self._jumps.append((self.t, jumps[0]))
+                    self._start_afresh()
+                self._jumps.append(_Jump(self.t, jumps[0]))
             elif jumps[0] < -CONFIRM_S:  # The sender's clock was reset.
-                self._before_reset = max(lead for _, lead in self._ahead)
-                self._ahead.clear()
-                self._rate_from = None
-            later = np.flatnonzero((jumps[1:] > self._tolerance) | (jumps[1:] < -CONFIRM_S))
-            count = later[0] + 1 if len(later) else len(stamps)
+                self._lead_before_reset = max(lead.seconds for lead in self._leads)
+                self._start_afresh()
+            count = self._count_until_next_jump(jumps)
             items += self._accept(samples[:, :count], stamps[:count])
-            samples, stamps = samples[:, count:], stamps[count:]
-        self._held = [(samples, stamps)] if len(stamps) else []
+            samples = samples[:, count:]
+            stamps = stamps[count:]
+        self._held = [_Stamped(samples, stamps)] if len(stamps) else []
         return items
 
-    def _lost(self, stamps: Floats, jumps: Floats, *, final: bool) -> float | None:
-        """The seconds missing before these samples; None while that is still open."""
-        soon = min(len(stamps), round((CONFIRM_S + jumps[0]) * self._rate_hz))
-        lost = self._lead(stamps[:soon]) - min(lead for _, lead in self._ahead)
-        # A step back that this jump only undoes, or a sender that jumps like this all the time, loses nothing.
-        undone = self._lead(stamps[:soon]) - max(lead for _, lead in self._ahead) < self._tolerance
-        undone |= abs(self._lead(stamps[:soon]) - self._before_reset) < self._tolerance
-        recent = [size for t, size in self._jumps if t > self.t - MEMORY_S] + list(jumps[1:soon])
-        habit = jumps[0] < 1 and sum(0.5 * jumps[0] < size < 2 * jumps[0] for size in recent) >= 4
-        if lost < self._tolerance or undone or habit:
-            return 0.0
-        if not final and stamps.max() - stamps[0] < CONFIRM_S:
-            return None
-        return float(min(self._lead(stamps[:soon]) - min(lead for _, lead in list(self._ahead)[-50:]), jumps[0]))
+    def _start_afresh(self) -> None:
+        """Earlier stamps say nothing about those to come."""
+        self._leads.clear()
+        self._rate_check.interrupt()
 
-    def _lead(self, stamps: Floats) -> float:
-        return float((stamps - np.arange(len(stamps)) / self._rate_hz).min() - self.t)
+    def _count_until_next_jump(self, jumps: Floats) -> int:
+        later = jumps[1:]
+        breaks = np.flatnonzero((later > self._tolerance_s) | (later < -CONFIRM_S))
+        return int(breaks[0]) + 1 if len(breaks) else len(jumps)
+
+    def _lost_s(self, stamps: Floats, jumps: Floats, *, final: bool) -> float | None:
+        """The seconds missing before these samples; None while that is still open."""
+        jump = jumps[0]
+        soon = min(len(stamps), round((CONFIRM_S + jump) * self._rate_hz))
+        lead = self._lead_s(stamps[:soon])
+        earlier_leads = [earlier.seconds for earlier in self._leads]
+
+        caught_up = lead - min(earlier_leads) < self._tolerance_s
+        undoes_step_back = lead - max(earlier_leads) < self._tolerance_s
+        undoes_reset = abs(lead - self._lead_before_reset) < self._tolerance_s
+        if caught_up or undoes_step_back or undoes_reset or self._is_habit(jump, jumps[1:soon]):
+            return 0.0
+        may_yet_catch_up = stamps.max() - stamps[0] < CONFIRM_S
+        if may_yet_catch_up and not final:
+            return None
+        return float(min(lead - min(earlier_leads[-LATEST_LEADS:]), jump))
+
+    def _is_habit(self, jump: float, following: Floats) -> bool:
+        """A sender that jumps like this all the time loses nothing by it."""
+        preceding = [earlier.seconds for earlier in self._jumps if earlier.t > self.t - MEMORY_S]
+        alike = [other for other in (*preceding, *following) if jump / 2 < other < 2 * jump]
+        return jump < LONGEST_HABIT_S and len(alike) >= HABIT_JUMPS
+
+    def _lead_s(self, stamps: Floats) -> float:
+        """How far these stamps are at least ahead of the sample count."""
+        offsets_s = np.arange(len(stamps)) / self._rate_hz
+        return float((stamps - offsets_s).min() - self.t)
 
     def _accept(self, samples: Floats, stamps: Floats) -> list[Item]:
-        self._ahead.append((self.t, self._lead(stamps)))
-        while len(self._ahead) > 1 and self._ahead[0][0] < self.t - 2 * CONFIRM_S:
-            self._ahead.popleft()
+        self._leads.append(_Lead(self.t, self._lead_s(stamps)))
+        while len(self._leads) > 1 and self._leads[0].t < self.t - 2 * CONFIRM_S:
+            self._leads.popleft()
         self.t += len(stamps) / self._rate_hz
         self._last_stamp = float(stamps[-1])
-        return [Chunk(samples), *self._check_rate(self._last_stamp)]
-
-    def _check_rate(self, stamp: float) -> list[Item]:
-        t_then, stamp_then = self._rate_from = self._rate_from or (self.t, stamp)
-        if stamp - stamp_then < 4:
-            return []
-        self._rate_from = self.t, stamp
-        share = (self.t - t_then) / (stamp - stamp_then)
-        if self._rate_doubts < 2:
-            side = int(np.sign(share - 1)) * (abs(share - 1) > RATE_TOLERANCE)
-            self._rate_doubts = side if side != self._rate_doubts else 2 * abs(side)
-            if self._rate_doubts == 2:  # Twice in a row the same way: one late burst would err both ways.
-                return [
-                    Notice(
-                        f"{WRONG_RATE} {self._rate_hz:g} Hz but delivers about "
-                        f"{share * self._rate_hz:.0f} Hz, so times and frequencies are wrong. Check the sender."
-                    )
-                ]
-        return []
+        notices = self._rate_check.update(_Reading(self.t, self._last_stamp))
+        return [Chunk(samples), *notices]

@@ -12,10 +12,10 @@ from ictanet.stream.mqtt.messages import COMMANDS, PUBLISHED, ROOT
 def document() -> dict[str, Any]:
     topics = PUBLISHED | COMMANDS
     modes: dict[str, JsonSchemaMode] = {path: "validation" if path in COMMANDS else "serialization" for path in topics}
-    references, schemas = models_json_schema(
-        [(topic.model, modes[path]) for path, topic in topics.items()], ref_template="#/components/schemas/{model}"
-    )
-    channels, operations = {}, {}
+    models = [(topic.model, modes[path]) for path, topic in topics.items()]
+    references, schemas = models_json_schema(models, ref_template="#/components/schemas/{model}")
+    channels = {}
+    operations = {}
     for path, topic in topics.items():
         name = path.removesuffix("/{id}").replace("/", "_")
         parameters = {"bed": {"description": "The bed's name."}}

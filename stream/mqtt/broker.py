@@ -19,6 +19,13 @@ log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 1883
+ANY_PORT = 0
+SUPERVISE_S = 2
+"""How often a child is looked at, and so the fastest that a failing one is started again."""
+POLL_S = 0.02
+"""Short, since the monitor's start waits for the port."""
+LINGER_S = 0.5
+"""The broker confirms a message before it has passed it on, and cannot be asked if it has."""
 # Its defaults listen everywhere, cap payloads at 20 kB and keep 1.5 GB for a stalled subscriber.
 _CONFIG = """id = 0
 [router]
@@ -54,7 +61,8 @@ def free_port(port: int, host: str = LOOPBACK) -> int | None:
 @contextmanager
 def child_process(name: str, arguments: list[str]) -> Iterator[None]:
     """Keep a Python child running. It must exit when its input closes, which even kill -9 of this process brings."""
-    stopping, lock = threading.Event(), threading.Lock()
+    stopping = threading.Event()
+    lock = threading.Lock()
 
     def start() -> subprocess.Popen[bytes]:
         # In a session of its own, so that Ctrl-C does not take it away before our last messages are out.
@@ -69,7 +77,7 @@ def child_process(name: str, arguments: list[str]) -> Iterator[None]:
 
     def supervise() -> None:
         nonlocal child
-        while not stopping.wait(2):
+        while not stopping.wait(SUPERVISE_S):
             with lock:
                 if child.poll() is not None and not stopping.is_set():
                     log.error("The %s stopped with code %s; starting it again.", name, child.returncode)
@@ -90,14 +98,16 @@ def wait_for_port(name: str, port: int, timeout_s: float = 60) -> None:
     while time.monotonic() < deadline:
         with suppress(OSError), socket.create_connection((LOOPBACK, port), timeout=1):
             return
-        time.sleep(0.02)
+        time.sleep(POLL_S)
     raise InputError(f"The {name} did not start on port {port}. See the lines above for why.")
 
 
 @contextmanager
 def embedded_broker(port: int | None) -> Iterator[BrokerAddress]:
     """With no port given: the usual one, or any other if that is taken."""
-    chosen = free_port(USUAL_PORT) or free_port(0) if port is None else free_port(port)
+    chosen = free_port(USUAL_PORT if port is None else port)
+    if chosen is None and port is None:
+        chosen = free_port(ANY_PORT)
     if chosen is None:
         raise InputError(f"Port {port} is in use. Choose another with --broker-port, or use --broker.")
     with tempfile.TemporaryDirectory(prefix="ictanet-") as folder:
@@ -106,4 +116,4 @@ def embedded_broker(port: int | None) -> Iterator[BrokerAddress]:
         with child_process("embedded broker", ["-c", _SERVE, str(config)]):
             wait_for_port("embedded broker", chosen)
             yield BrokerAddress(LOOPBACK, chosen)
-            time.sleep(0.5)  # It confirms a message before it has passed it on, and cannot be asked if it has.
+            time.sleep(LINGER_S)

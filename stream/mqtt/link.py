@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import aiomqtt
 
@@ -20,9 +21,20 @@ log = logging.getLogger(__name__)
 logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's own log repeats what it raises.
 
 TIMEOUT_S = 3.0
+"""For any answer of the broker's, and for a running monitor's next status."""
 RETRY_S = 0.5
+KEEPALIVE_S = 5
+"""Short, so that the broker soon publishes the will of a monitor that has vanished."""
+RETAINED_WAIT_S = 0.2
+"""A retained message comes at once on subscribing, or there is none."""
 MAX_QUEUED = 10_000
 MAX_QUEUED_BYTES = 64 * 2**20
+"""These bound the memory while the broker is slow or away."""
+MAX_QUEUED_WITH_ALERTS = 2 * MAX_QUEUED
+"""Alerts are small, and may use the room that is kept free above the bound."""
+HEADER_BYTES = 1024
+"""Room for the topic and the header, which count towards a broker's limit."""
+MAX_REPEATED = 200
 REPEAT_S = 30.0
 """A broker that dies may lose what it had just confirmed, so durable messages this recent are sent again."""
 
@@ -38,6 +50,11 @@ class Outgoing:
     delivered: Callable[[], None] | None = None
 
 
+class _Confirmed(NamedTuple):
+    at: float
+    message: Outgoing
+
+
 class BrokerDownError(InputError):
     """Unlike a refusal, this may pass."""
 
@@ -51,7 +68,7 @@ def client(address: BrokerAddress, will: Outgoing | None = None) -> aiomqtt.Clie
         password=address.password.get_secret_value() if address.password else None,
         tls_context=address.tls,
         will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
-        keepalive=5,
+        keepalive=KEEPALIVE_S,
         timeout=TIMEOUT_S,
         max_queued_incoming_messages=MAX_QUEUED,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
@@ -91,7 +108,7 @@ async def _has_monitor(connection: aiomqtt.Client, bed: str) -> bool:
     """A retained status may be left over from a crash, so only a fresh one counts. One comes every second."""
     await connection.subscribe(f"{ROOT}/{bed}/status", qos=1)
     with suppress(TimeoutError):
-        async with asyncio.timeout(0.2) as patience:
+        async with asyncio.timeout(RETAINED_WAIT_S) as patience:
             async for message in connection.messages:
                 status = parse(message.topic.value, bytes(message.payload))
                 if not isinstance(status, StatusMessage) or status.state in ("offline", "finished"):
@@ -113,30 +130,39 @@ class Link:
         on_connect: Callable[[], None] = lambda: None,
         will: Callable[[], Outgoing | None] = lambda: None,
     ) -> None:
-        self.address, self._subscriptions = address, subscriptions
-        self._on_message, self._on_connect, self._will = on_message, on_connect, will
+        self.address = address
+        self._subscriptions = subscriptions
+        self._on_message = on_message
+        self._on_connect = on_connect
+        self._will = will
         self._queue: deque[Outgoing] = deque()
         self._queued_bytes = 0
-        self._confirmed: deque[tuple[float, Outgoing]] = deque(maxlen=200)
-        self._filled, self._emptied = asyncio.Event(), asyncio.Event()
+        self._confirmed: deque[_Confirmed] = deque(maxlen=MAX_REPEATED)
+        self._filled = asyncio.Event()
+        self._emptied = asyncio.Event()
         self._emptied.set()
         self.connected = False
         self.problem: InputError | None = None
         self.unsent = 0
 
     def send(self, message: Outgoing) -> None:
-        full = len(self._queue) >= MAX_QUEUED or self._queued_bytes > MAX_QUEUED_BYTES
-        # Alerts are small and come with `delivered`; they may use the room that is kept free above the bound.
-        reserved = message.delivered is not None and len(self._queue) < 2 * MAX_QUEUED
-        if oversized := len(message.payload) > MAX_PAYLOAD_BYTES - 1024:  # A broker would hang up on it at every try.
+        oversized = len(message.payload) > MAX_PAYLOAD_BYTES - HEADER_BYTES  # A broker would hang up at every try.
+        if oversized:
             log.warning("A message on %s is too large to send. Use fewer channels or estimators.", message.topic)
-        if oversized or (full and not reserved) or not (self.connected or message.durable):
+        worth_queueing = self.connected or message.durable
+        if oversized or not worth_queueing or not self._has_room_for(message):
             self.unsent += 1
             return
         self._queue.append(message)
         self._queued_bytes += len(message.payload)
         self._filled.set()
         self._emptied.clear()
+
+    def _has_room_for(self, message: Outgoing) -> bool:
+        is_alert = message.delivered is not None
+        if is_alert:
+            return len(self._queue) < MAX_QUEUED_WITH_ALERTS
+        return len(self._queue) < MAX_QUEUED and self._queued_bytes <= MAX_QUEUED_BYTES
 
     async def drain(self) -> bool:
         """Wait until all is out, or the broker is away. True if all is out."""
@@ -153,7 +179,8 @@ class Link:
                         await connection.subscribe(topic, qos=1)
                     if self.problem:
                         log.info("Connected to the broker at %s again.", self.address)
-                    self.connected, self.problem = True, None
+                    self.connected = True
+                    self.problem = None
                     self._on_connect()
                     await self._exchange(connection)
             except aiomqtt.MqttError as error:
@@ -186,13 +213,14 @@ class Link:
                 self._queue.popleft()
                 self._queued_bytes -= len(message.payload)
                 if message.delivered:
-                    self._confirmed.append((time.monotonic(), message))
+                    self._confirmed.append(_Confirmed(time.monotonic(), message))
                     message.delivered()
             self._filled.clear()
             self._emptied.set()
 
     def _disconnected(self) -> None:
-        repeats = [message for at, message in self._confirmed if at > time.monotonic() - REPEAT_S]
+        repeat_from = time.monotonic() - REPEAT_S
+        repeats = [confirmed.message for confirmed in self._confirmed if confirmed.at > repeat_from]
         waiting = [message for message in self._queue if message.durable]
         self.unsent += len(self._queue) - len(waiting)
         self._confirmed.clear()

@@ -11,8 +11,10 @@ from ictanet.stream.changes.statistics import Change, TestedChange
 
 ROOT = "ictanet"
 LAST_SEQ = 2**53 - 1
+"""The largest whole number that every JSON reader holds exactly."""
 MAX_PAYLOAD_BYTES = 16 * 2**20
 MAX_COMMAND_BYTES = 4096
+"""Nothing larger than these is parsed, so that no sender can exhaust a reader's memory."""
 
 Name = Annotated[str, Field(pattern=ID_PATTERN)]
 Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
@@ -34,7 +36,12 @@ class Message(BaseModel):
 
 
 def _check_shape(rows: Rows | None, height: int, width: int | None = None) -> None:
-    if rows is not None and (len(rows) != height or len({*map(len, rows), *([] if width is None else [width])}) > 1):
+    if rows is None:
+        return
+    widths = {len(row) for row in rows}
+    if width is not None:
+        widths.add(width)
+    if len(rows) != height or len(widths) > 1:
         raise ValueError("a matrix does not match its channels")
 
 
@@ -271,14 +278,17 @@ COMMANDS = {
 
 def topic_of(path: str) -> Topic | None:
     """What a monitor publishes on `ictanet/<bed>/<path>`."""
-    kind, *rest = path.split("/")
-    return PUBLISHED.get(kind + "/{id}" * len(rest))
+    kind, *ids = path.split("/")
+    pattern = "/".join([kind, *("{id}" for _ in ids)])
+    return PUBLISHED.get(pattern)
 
 
 def parse(topic: str, payload: bytes) -> Message | None:
     """A monitor's message; None for anything unknown, oversized, malformed or under another bed's name."""
-    _, bed, path = [*topic.split("/", 2), "", ""][:3]
-    if (known := topic_of(path)) is None or len(payload) > MAX_PAYLOAD_BYTES:
+    _root, _, below_root = topic.partition("/")
+    bed, _, path = below_root.partition("/")
+    known = topic_of(path)
+    if known is None or len(payload) > MAX_PAYLOAD_BYTES:
         return None
     try:
         message = known.model.model_validate_json(payload)

@@ -9,15 +9,23 @@ from typing import Any
 
 import numpy as np
 
+from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
-from ictanet.stream.changes.events import Event
+from ictanet.stream.changes.events import Comparison, Event
 from ictanet.stream.changes.finder import MetricChanges, UsualNetwork
 from ictanet.stream.inputs.source import Source
-from ictanet.stream.jobs import Result, metric_names
+from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block
+
+SEQ_PER_RESTART = 10**9
+"""More messages than any topic carries between two restarts."""
+SIGNAL_DECIMALS = 2
+"""A hundredth of a µV is finer than any display."""
+NODE_DECIMALS = 9
+"""Some measures of a node are tiny, and would round to 0 like weights."""
 
 
 def rounded(values: Floats, decimals: int = 6) -> Any:
@@ -28,26 +36,9 @@ def rounded(values: Floats, decimals: int = 6) -> Any:
 def describe(setup: Setup) -> dict[str, Any]:
     """What `info` and run.json say of a setup. Folders are left out of paths: they are often named after patients."""
     settings = setup.settings.model_dump(mode="json")
-    settings["signal"] |= {key: PurePath(settings["signal"][key]).name for key in ("space", "forward")}
-    links, short_s = setup.settings.links, setup.settings.windows.short_s
-    estimators = {
-        runner.estimator: {
-            "title": runner.method.title,
-            "explanation": runner.method.explanation,
-            "directed": runner.method.directed,
-            "corrected": links.corrected,
-            "level": links.test_level,
-            "window_s": runner.window_s,
-            "step_s": runner.step_s,
-            "steadiness": runner.method.steadiness,
-            "shown_with": list(runner.method.shown_with),
-            "winning_direction": runner.method.winning_direction,
-            "metrics": list(metric_names(runner.estimator)),
-            "note": f"Uses the long window: {short_s:g} s are too few samples for so many channels."
-            * (runner.long and not runner.method.long_window(setup.settings, 0)),
-        }
-        for runner in setup.runners
-    }
+    for key in ("space", "forward"):
+        settings["signal"][key] = PurePath(settings["signal"][key]).name
+    estimators = {runner.estimator: _describe_estimator(runner, setup.settings) for runner in setup.runners}
     return {
         "version": version("ictanet"),
         "channels": list(setup.space.nodes),
@@ -62,12 +53,42 @@ def describe(setup: Setup) -> dict[str, Any]:
     }
 
 
+def _describe_estimator(runner: EstimatorRunner, settings: Settings) -> dict[str, Any]:
+    method = runner.method
+    always_long = method.long_window(settings, 0)
+    note = ""
+    if runner.long and not always_long:
+        note = f"Uses the long window: {settings.windows.short_s:g} s are too few samples for so many channels."
+    return {
+        "title": method.title,
+        "explanation": method.explanation,
+        "directed": method.directed,
+        "corrected": settings.links.corrected,
+        "level": settings.links.test_level,
+        "window_s": runner.window_s,
+        "step_s": runner.step_s,
+        "steadiness": method.steadiness,
+        "shown_with": list(method.shown_with),
+        "winning_direction": method.winning_direction,
+        "metrics": list(metric_names(runner.estimator)),
+        "note": note,
+    }
+
+
+def _event_comparison(comparison: Comparison) -> m.EventComparison:
+    networks = {period: None if mean is None else rounded(mean) for period, mean in comparison.networks.items()}
+    return m.EventComparison(windows=comparison.windows, networks=networks, changes=comparison.changes)
+
+
 class Payloads:
     """Numbers one run's messages. Each restart begins a billion higher, so `seq` never falls."""
 
     def __init__(self, bed: str, run: str, source: Source, restarts: int) -> None:
-        self._bed, self._run, self._source, self._resumed = bed, run, source, restarts > 0
-        self._sent: dict[str, int] = defaultdict(lambda: restarts * 10**9)
+        self._bed = bed
+        self._run = run
+        self._source = source
+        self._resumed = restarts > 0
+        self._sent: dict[str, int] = defaultdict(lambda: restarts * SEQ_PER_RESTART)
 
     def envelope(self, t: float, topic: str = "", seq: int | None = None) -> dict[str, Any]:
         if seq is None:
@@ -82,19 +103,15 @@ class Payloads:
 
     def alert(self, alert: Alert, t: float) -> m.AlertMessage:
         fields = {name: getattr(alert, name) for name in Alert.model_fields}
-        source = "replay" if self._source.simulated and self._source.kind == "live" else self._source.kind
+        source = self._source.kind
+        if source == "live" and self._source.simulated:  # A file played as a stream must page nobody.
+            source = "replay"
         return m.AlertMessage(**self.envelope(t, seq=alert.revision), source=source, **fields)
 
     def event(self, event: Event, t: float) -> m.EventMessage:
-        comparison = {
-            name: m.EventComparison(
-                windows=each.windows,
-                networks={period: None if mean is None else rounded(mean) for period, mean in each.networks.items()},
-                changes=each.changes,
-            )
-            for name, each in event.comparison.items()
-        }
-        return m.EventMessage(**self.envelope(t, "event"), **vars(event) | {"comparison": comparison})
+        comparison = {name: _event_comparison(each) for name, each in event.comparison.items()}
+        fields = vars(event) | {"comparison": comparison}
+        return m.EventMessage(**self.envelope(t, "event"), **fields)
 
     def live(
         self, output: Block | Result | MetricChanges | UsualNetwork, setup: Setup
@@ -104,31 +121,35 @@ class Payloads:
         def on(topic: str, model: type[m.Message], **fields: Any) -> tuple[str, m.Message]:
             return topic, model(**self.envelope(output.t, topic), **fields)
 
-        if isinstance(output, Block):
-            names, rate = setup.montage.names, setup.settings.signal.rate_hz
-            missing = np.array([state == "missing" for state in output.states])[:, None]
-            samples = rounded(np.where(missing, np.nan, output.samples), 2)
-            yield on("signal", m.SignalMessage, channels=names, rate=rate, samples=samples)
-            yield on("quality", m.QualityMessage, channels=names, states=dict(zip(names, output.states, strict=True)))
-            return
-        name = output.estimator
-        if isinstance(output, Result):
-            network = output.network
-            nodes = {measure: rounded(values, 9) for measure, values in output.nodes.items()}
-            yield on(f"metrics/{name}", m.MetricsMessage, metrics=output.metrics, nodes=nodes)
-            yield on(
-                f"network/{name}",
-                m.NetworkMessage,
-                channels=output.channels,
-                weights=rounded(network.weights),
-                links=np.argwhere(network.links).tolist(),
-                reason=network.reason,
-                **{key: rounded(matrix) for key, matrix in network.matrices.items()},
-            )
-        elif isinstance(output, MetricChanges):
-            yield on(f"change/{name}", m.ChangeMessage, changes=output.rolling, slow=output.slow)
-        else:
-            weights = rounded(output.weights)
-            yield on(
-                f"baseline/{name}", m.BaselineMessage, channels=output.channels, weights=weights, bands=output.bands
-            )
+        match output:
+            case Block():
+                names = setup.montage.names
+                missing = np.array([state == "missing" for state in output.states])[:, None]
+                samples = rounded(np.where(missing, np.nan, output.samples), SIGNAL_DECIMALS)
+                states = dict(zip(names, output.states, strict=True))
+                yield on("signal", m.SignalMessage, channels=names, rate=setup.settings.signal.rate_hz, samples=samples)
+                yield on("quality", m.QualityMessage, channels=names, states=states)
+            case Result():
+                network = output.network
+                nodes = {measure: rounded(values, NODE_DECIMALS) for measure, values in output.nodes.items()}
+                further_matrices = {name: rounded(matrix) for name, matrix in network.matrices.items()}
+                yield on(f"metrics/{output.estimator}", m.MetricsMessage, metrics=output.metrics, nodes=nodes)
+                yield on(
+                    f"network/{output.estimator}",
+                    m.NetworkMessage,
+                    channels=output.channels,
+                    weights=rounded(network.weights),
+                    links=np.argwhere(network.links).tolist(),
+                    reason=network.reason,
+                    **further_matrices,
+                )
+            case MetricChanges():
+                yield on(f"change/{output.estimator}", m.ChangeMessage, changes=output.rolling, slow=output.slow)
+            case UsualNetwork():
+                yield on(
+                    f"baseline/{output.estimator}",
+                    m.BaselineMessage,
+                    channels=output.channels,
+                    weights=rounded(output.weights),
+                    bands=output.bands,
+                )

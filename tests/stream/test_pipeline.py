@@ -1,3 +1,6 @@
+from collections import defaultdict, deque
+from dataclasses import asdict
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -5,11 +8,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from ictanet.config.errors import InputError
+from ictanet.stream.changes.alerts import Alert
+from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.finder import MetricChanges
-from ictanet.stream.inputs.items import Gap
+from ictanet.stream.inputs.items import Chunk, Gap
+from ictanet.stream.jobs import Job, Result
 from ictanet.stream.mqtt.payloads import describe
-from ictanet.stream.pipeline import Break
-from tests.signals import SIX, noise, outputs, setup_for
+from ictanet.stream.pipeline import Break, Pipeline
+from tests.signals import SIX, layout, noise, outputs, settings_with, setup_for, with_seizure
 
 
 @settings(max_examples=8)
@@ -28,6 +34,58 @@ def test_chunk_sizes_change_no_result(cuts, rate):
         return {(result.estimator, result.t): result.network.weights for result in outputs(items, **options)}
 
     np.testing.assert_equal(by_window(np.split(x, sorted(cuts), axis=1)), by_window(x))
+
+
+def run_with_delays(x, longest_delay_s, seed=0):
+    """Each estimator completes its own jobs in order, in bursts after pauses of random length."""
+    rng = np.random.default_rng(seed)
+    pipeline = Pipeline(settings_with(estimators="rcgci,infodyn,gamma", change__event_s=10))
+    made = pipeline.push(layout(SIX))
+    queues = defaultdict(deque)
+    busy_until = defaultdict(float)
+
+    def complete_all(queue):
+        while queue:
+            job = queue.popleft()
+            made.extend(pipeline.complete(job, job.run()))
+
+    for second in np.split(x, x.shape[1] // 200, axis=1):
+        for output in pipeline.push(Chunk(second)):
+            made.append(output)
+            if isinstance(output, Job):
+                queues[output.runner.estimator].append(output)
+        for estimator, queue in queues.items():
+            if pipeline.t >= busy_until[estimator]:
+                complete_all(queue)
+                busy_until[estimator] = pipeline.t + rng.uniform(0, longest_delay_s)
+    for queue in queues.values():
+        complete_all(queue)
+    return made + pipeline.close()
+
+
+def test_the_order_in_which_jobs_finish_changes_no_alert_event_or_result():
+    def only(kind, made):
+        return [output for output in made if isinstance(output, kind)]
+
+    def order(made):
+        return [(result.estimator, result.t) for result in only(Result, made)]
+
+    def results(made):
+        return {(result.estimator, result.t): asdict(result) for result in only(Result, made)}
+
+    def events(made):
+        return [asdict(event) for event in only(Event, made)]
+
+    x = with_seizure(noise(6, 200 * 110), 50, 65)
+    prompt = run_with_delays(x, longest_delay_s=0)
+    assert any(alert.priority == "high" and alert.state == "ended" for alert in only(Alert, prompt))
+    assert any(event.comparison for event in only(Event, prompt))
+    for seed, longest_delay_s in enumerate([4, 15]):
+        delayed = run_with_delays(x, longest_delay_s, seed)
+        assert order(delayed) != order(prompt)
+        assert only(Alert, delayed) == only(Alert, prompt)
+        np.testing.assert_equal(events(delayed), events(prompt))
+        np.testing.assert_equal(results(delayed), results(prompt))
 
 
 def test_no_result_until_a_window_is_full():

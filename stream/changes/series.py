@@ -1,0 +1,78 @@
+"""One run of vectors that the detector follows: its last seconds, and the baseline learnt from the earlier ones."""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.baseline import Baseline
+from ictanet.stream.changes.statistics import ROUNDING_S, Period, RunningMean, known_median
+
+SUSTAINED_S = 8.0
+"""The detector judges the median of this long, which a blink or a twitch does not move."""
+SUSTAINED_STEPS = 3
+"""The span is at least this many steps, so that a slow estimator still has a median."""
+LEAST_COVERED = 0.6
+"""The share of the span that its windows must cover. Just after a gap they do not."""
+LEAST_KNOWN = 0.7
+"""The share of those windows in which an element must be defined."""
+MAX_RECENT = 2000
+"""Bounds the memory while the detector waits for another estimator."""
+USUAL_FADE_S = 300
+"""The usual network forgets with this time constant, about as fast as the baseline's centre."""
+FASTEST_FADE = 0.5
+"""However long the step, one window replaces no more than this share of the past."""
+
+
+class _Entry(NamedTuple):
+    t: float
+    values: Floats
+    weights: Floats | None
+
+
+class Series:
+    def __init__(self, window_s: float, step_s: float) -> None:
+        self.window_s = window_s
+        self.step_s = step_s
+        self.baseline = Baseline(step_s)
+        self.usual_weights = RunningMean()
+        self.unlearnt: deque[_Entry] = deque()
+        self._recent: deque[_Entry] = deque(maxlen=MAX_RECENT)
+
+    def add(self, t: float, values: Floats, weights: Floats | None = None) -> None:
+        entry = _Entry(t, values, weights)
+        self._recent.append(entry)
+        self.unlearnt.append(entry)
+
+    def learn(self, until: float, episodes: Sequence[Period]) -> None:
+        """Take the windows up to `until` into the baseline, except those that touch an episode."""
+        fade = min(self.step_s / USUAL_FADE_S, FASTEST_FADE)
+        while self.unlearnt and self.unlearnt[0].t <= until:
+            entry = self.unlearnt.popleft()
+            in_episode = any(episode.onset <= entry.t <= episode.end + self.window_s for episode in episodes)
+            if in_episode or not np.isfinite(entry.values).any():
+                continue
+            self.baseline.learn(entry.values)
+            if entry.weights is not None:
+                self.usual_weights.add(entry.weights, keep=1 - fade)
+
+    def forget_baseline(self) -> None:
+        self.baseline = Baseline(self.step_s)
+        self.usual_weights = RunningMean()
+
+    def sustained(self, t: float) -> Floats | None:
+        """The median of the last seconds; NaN where too few of them are known."""
+        span_s = max(SUSTAINED_S, SUSTAINED_STEPS * self.step_s)
+        while self._recent and self._recent[0].t <= t - span_s + ROUNDING_S:
+            self._recent.popleft()
+        recent = [entry for entry in self._recent if entry.t <= t + ROUNDING_S]
+        if len(recent) < 2 or not self.baseline.ready:
+            return None
+        covered_s = recent[-1].t - recent[0].t
+        if covered_s < LEAST_COVERED * span_s:
+            return None
+        stacked = np.array([entry.values for entry in recent])
+        known_share = np.isfinite(stacked).mean(axis=0)
+        return np.where(known_share >= LEAST_KNOWN, known_median(stacked), np.nan)
