@@ -20,6 +20,7 @@ LONGEST_PAUSE_S = 1.0
 
 class PacedSource:
     identity = ""
+    stream = ""
     simulated = True
 
     def __init__(

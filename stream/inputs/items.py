@@ -57,4 +57,9 @@ class WrongRate(Notice):
     """The source delivers samples at another rate than it declares."""
 
 
+@dataclass(frozen=True)
+class RateRestored(Notice):
+    """After a `WrongRate`: the source delivers its declared rate again."""
+
+
 Item = Layout | Chunk | Gap | Mark | Notice

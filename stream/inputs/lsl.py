@@ -173,6 +173,7 @@ class LslSource:
             ) from None
         self.layout = self._inlet.layout
         self.identity = repr((self._info.name(), self._info.source_id(), self.layout))
+        self.stream = f"{self._info.name()}@{self._info.hostname()}"
         self.simulated = bool(self._info.source_id().startswith(REPLAY_SOURCE_ID))
 
     def close(self) -> None:

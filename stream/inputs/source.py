@@ -13,6 +13,8 @@ class Source(Protocol):
     layout: Layout
     """The first one, known before anything starts."""
     identity: str
+    stream: str
+    """A live stream as `NAME@HOST`; empty for a recording."""
     start_s: float
     """Where in its recording a replay begins."""
     simulated: bool
