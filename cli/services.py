@@ -68,7 +68,7 @@ def run_monitor(source: Source, settings: Settings, options: ServiceOptions, def
     from ictanet.stream.store.recorder import Recorder
 
     bed = check_bed_name(default_bed if options.bed is None else options.bed)
-    Setup.plan(source.layout, settings)
+    Setup.plan(source.layout, settings)  # Refuses a bad layout before any service starts.
     port = _dashboard_port(options)
     with ExitStack() as stack:
         outside = _outside_broker(options, bed, live=source.kind == "live")

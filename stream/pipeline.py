@@ -195,7 +195,7 @@ class _LayoutAnalysis:
             outputs.append(result)
             if result.channels == self.finder.nodes:  # Otherwise its job is from an earlier layout.
                 outputs += self.finder.add(result)
-        return [*outputs, *self._catch_up()]
+        return [*outputs, *self._judge_ready_blocks()]
 
     def _take(self, preprocessed: list[Block | Notice]) -> list[Output]:
         if not preprocessed:
@@ -205,7 +205,7 @@ class _LayoutAnalysis:
             outputs.append(item)
             if isinstance(item, Block):
                 outputs += self._add_block(item)
-        return [*outputs, *self._catch_up()]
+        return [*outputs, *self._judge_ready_blocks()]
 
     def _add_block(self, block: Block) -> list[Job]:
         """Returns a job for each window that the block completes."""
@@ -218,7 +218,7 @@ class _LayoutAnalysis:
         self._unjudged.append(_UnjudgedBlock(block.t, self._windows.latest(self._signal_length)))
         return jobs
 
-    def _catch_up(self) -> list[Finding]:
+    def _judge_ready_blocks(self) -> list[Finding]:
         """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
         given_up_t = self.preprocessor.t - self._patience_s
         awaited = [job for job in self._unfinished if job.window.t > given_up_t]

@@ -99,6 +99,7 @@ class Detector:
         self.deviation: Deviation | None = None
         self._past_episodes: deque[Period] = deque(maxlen=REMEMBERED_EPISODES)
         self._last_restless_t: float | None = None
+        """When the score last exceeded `CALM_SCORE`."""
         self._peak: _Peak | None = None
 
     @property

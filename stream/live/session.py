@@ -225,7 +225,7 @@ class Session:
                     log.warning("%s", output.text)
                     self._notices.append(output)
                 case Job():
-                    self.lanes[output.runner.estimator].offer(output)
+                    self.lanes[output.runner.estimator].offer(output)  # It comes back in `_job_finished`.
                 case Result():
                     self._publish(output)
                     self._recorder.result(output)
