@@ -85,8 +85,9 @@ def cli(capsys):
     return run
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def chromium(program):
+    """Not for longer: while Playwright runs, no other event loop can."""
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:

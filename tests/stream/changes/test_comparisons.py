@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import mannwhitneyu
 
-from ictanet.config.settings import Channels
+from ictanet.config.settings import ChannelSettings
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.slow import SlowComparison, pair_categories
 from ictanet.stream.changes.statistics import compare, known_median, percent_mad
@@ -53,7 +53,7 @@ def test_a_long_event_gets_three_networks_and_a_test_on_separate_windows():
 
 
 def test_slow_comparison_goes_by_category_and_leaves_out_seizures():
-    categories = pair_categories(["A1", "A2", "B1", "C1"], Channels(focal="A1,a2", neighbors="B1"))
+    categories = pair_categories(["A1", "A2", "B1", "C1"], ChannelSettings(focal="A1,a2", neighbors="B1"))
     slow = SlowComparison(categories, 600, directed=True)
     for t in range(0, 7200, 10):
         weights = np.zeros((4, 4))
