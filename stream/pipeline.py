@@ -23,6 +23,8 @@ from ictanet.stream.windows import SlidingWindows, Window
 
 MAX_TEXT = 500
 """A mark's text is cut to this many characters, since every message about its event repeats it."""
+ALERTS_PATIENCE_SHARE = 0.2
+"""Of the patience with a job. An alert is more urgent than an event's comparison."""
 JUST_BEFORE_S = 1e-3
 """Less than any step between windows, and more than the rounding of their times."""
 
@@ -68,7 +70,7 @@ Output = Setup | Block | Break | Notice | Job | Result | Finding
 class Pipeline:
     """The first item must be a layout. `t` is the time of the first sample.
 
-    Alerts and events stop waiting for a job that is `patience_s` behind the signal.
+    Events stop waiting for a job that is `patience_s` behind the signal, and alerts sooner.
     """
 
     def __init__(self, settings: Settings, run: str = "run", t: float = 0.0, patience_s: float = math.inf) -> None:
@@ -119,6 +121,8 @@ class Pipeline:
         return [*self.finder.close(self.t)]
 
     def _skip(self, gap: Gap) -> list[Output]:
+        if (bridged := self._current.bridge(gap)) is not None:
+            return bridged
         outputs = self.flush()
         start = self.t
         self._current.restart(max(gap.until, start))
@@ -148,6 +152,7 @@ class Pipeline:
             finder = ChangeFinder(setup.space.nodes, setup.runners, self._settings, self.book)
         self._analysis = _LayoutAnalysis(setup, finder, t, self._patience_s)
         outputs.append(setup)
+        outputs += finder.end_orphans(t)
 
         high_hz = self._analysis.preprocessor.high_hz
         if high_hz < self._settings.signal.high_hz:
@@ -184,6 +189,11 @@ class _LayoutAnalysis:
 
     def push(self, chunk: Chunk) -> list[Output]:
         return self._take(self.preprocessor.push(chunk.samples))
+
+    def bridge(self, gap: Gap) -> list[Output] | None:
+        """None if the gap is too long to fill."""
+        filled = self.preprocessor.bridge(gap.until)
+        return None if filled is None else self._take(filled)
 
     def flush(self) -> list[Output]:
         return self._take(self.preprocessor.flush())
@@ -224,13 +234,14 @@ class _LayoutAnalysis:
         awaited = [job for job in self._unfinished if job.window.t > given_up_t]
 
         # An alert waits for the deciding estimators only.
+        overdue_t = self.preprocessor.t - ALERTS_PATIENCE_SHARE * self._patience_s
         deciding = [job for job in awaited if job.runner.estimator in self.finder.detector.deciding]
-        undecided_t = min((job.window.t for job in deciding), default=math.inf)
+        undecided_t = min((job.window.t for job in deciding if job.window.t > overdue_t), default=math.inf)
         findings: list[Finding] = []
         while self._unjudged and self._unjudged[0].t < undecided_t:
             block = self._unjudged.popleft()
+            findings += self.finder.judge(self._judged_t, block.t, block.window)
             self._judged_t = block.t
-            findings += self.finder.judge(block.t, block.window)
 
         # An event's comparison waits for all of them.
         first_awaited_t = min((job.window.t for job in awaited), default=math.inf)

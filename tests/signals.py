@@ -51,6 +51,15 @@ def until_seizure(seconds=400):
     return with_seizure(noise(6, 200 * seconds), 45, seconds)
 
 
+def with_losses(x, rate, share=0.01, seed=0):
+    """Bursts of up to 40 ms are NaN on all channels."""
+    random, x, longest = np.random.default_rng(seed), x.copy(), round(0.04 * rate)
+    bursts = round(share * x.shape[1] / ((1 + longest) / 2))
+    for first in random.integers(1, x.shape[1] - longest - 1, bursts):
+        x[:, first : first + random.integers(1, longest + 1)] = np.nan
+    return x
+
+
 def layout(labels, rate=200, unit="uV"):
     return Layout(tuple(Channel(label, unit) for label in labels), rate)
 

@@ -9,7 +9,8 @@ import numpy as np
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert, AlertBook, Evidence
-from ictanet.stream.changes.baseline import READY_S
+from ictanet.stream.changes.baseline import FEWEST_RECENT, READY_S
+from ictanet.stream.changes.judgement import FEW_CHANNELS, INTERRUPTED, LEARNING, NO_NETWORK, SWITCHED_OFF
 from ictanet.stream.changes.scores import RHYTHM, SIGNAL_MEASURES, SIZE, Deviation, Model, signal_measures, without_gain
 from ictanet.stream.changes.series import SUSTAINED_S, Series
 from ictanet.stream.changes.statistics import Period, RunningMean, known_median
@@ -97,6 +98,9 @@ class Detector:
         self.series[SIGNAL] = Series(SIGNAL_WINDOW_S, BLOCK_S)
         self.deciding = _deciding(runners)
         self.deviation: Deviation | None = None
+        self.obstacle: str | None = LEARNING if settings.alerts.enabled else SWITCHED_OFF
+        """Why the latest block could not be judged."""
+        self._calm_since: float | None = None
         self._past_episodes: deque[Period] = deque(maxlen=REMEMBERED_EPISODES)
         self._last_restless_t: float | None = None
         """When the score last exceeded `CALM_SCORE`."""
@@ -107,6 +111,13 @@ class Detector:
         signal = self.series[SIGNAL]
         unlearnt_s = len(signal.unlearnt) * BLOCK_S
         return max(READY_S + LEARNING_DELAY_S - signal.baseline.learnt_s - unlearnt_s, 0.0)
+
+    @property
+    def warm_up_s(self) -> float:
+        """By then, good signal has given every baseline that it needs."""
+        deciding = [self.series[name] for name in self.deciding]
+        learning_s = max(series.window_s + max(READY_S, FEWEST_RECENT * series.step_s) for series in deciding)
+        return learning_s + LEARNING_DELAY_S
 
     def add(self, result: Result) -> None:
         flows = [result.nodes[name] for name in FLOWS]
@@ -129,6 +140,7 @@ class Detector:
             self.series[SIGNAL].add(t, measures)
         sustained = {name: series.sustained(t) for name, series in self.series.items()}
         self.deviation = self._deviation(sustained)
+        self.obstacle = self._obstacle(window)
         alerts = self._judge(t, sustained) if self._settings.alerts.enabled else []
         self._learn(t - LEARNING_DELAY_S)
         return alerts
@@ -141,6 +153,23 @@ class Detector:
         calmed_down = t - restless_t > LAG_S
         end = restless_t - LAG_S if calmed_down else t
         return self._end(end, unlearnable_until=t)
+
+    def _obstacle(self, window: Window | None) -> str | None:
+        needed = max(len(self._nodes) / 2, 2)
+        learnt = self.series[SIGNAL].baseline.ready
+        if not self._settings.alerts.enabled:
+            return SWITCHED_OFF
+        if window is not None and window.defined.sum() < needed:
+            return FEW_CHANNELS
+        if not learnt:
+            return LEARNING
+        if window is None or self.deviation is None:
+            return INTERRUPTED
+        if np.isfinite(self.deviation.size).sum() < needed:
+            return FEW_CHANNELS
+        if np.isfinite(self.deviation.outflow).sum() < needed:
+            return LEARNING if any(self.series[name].is_learning for name in self.deciding) else NO_NETWORK
+        return None
 
     def _learn(self, until: float) -> None:
         episodes = list(self._past_episodes)
@@ -175,7 +204,8 @@ class Detector:
         young_baseline = 1 + 2 * series.window_s / series.baseline.learnt_s
         few_windows = max(series.window_s / INDEPENDENT_S, 1) ** 0.5
         doubt = young_baseline * few_windows
-        return np.asarray(moved / np.where(spread > 0, spread * doubt, np.nan))
+        in_spreads = moved / np.where(spread > 0, spread * doubt, np.nan)
+        return np.where(moved == 0, 0.0, in_spreads)  # A network that stays empty has no spread, and no change.
 
     def _judge(self, t: float, sustained: Sustained) -> list[Alert]:
         deviation = self.deviation
@@ -189,6 +219,9 @@ class Detector:
 
         alert = self._book.open.get(CAUSE)
         if alert is not None:
+            seen = self.obstacle is None or (self.obstacle == NO_NETWORK and alert.priority == "high")
+            if score > CALM_SCORE or not seen:  # What could not be judged was not calm.
+                self._calm_since = t
             if ended := self._end_if_over(alert, t):
                 return ended
             if score > CALM_SCORE:
@@ -218,7 +251,8 @@ class Detector:
         """End an alert that has calmed down, or has lasted too long to be a change."""
         restless_t = self._last_restless_t or t  # Unknown after a restart.
         self._last_restless_t = restless_t
-        if t - restless_t > CALM_S:
+        self._calm_since = self._calm_since or t
+        if t - self._calm_since > CALM_S:
             return self._end(restless_t - LAG_S, unlearnable_until=restless_t)
         if t - alert.onset > LONGEST_S[alert.priority]:
             for series in self.series.values():
@@ -233,6 +267,7 @@ class Detector:
         self._past_episodes.append(Period(alert.onset, unlearnable_until))
         evidence = alert.evidence if self._peak is None else self._peak.description.evidence
         self._last_restless_t = None
+        self._calm_since = None
         self._peak = None
         return self._book.end(CAUSE, max(end, alert.onset + SHORTEST_S), evidence=evidence, **fields)
 

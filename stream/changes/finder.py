@@ -9,8 +9,9 @@ import numpy as np
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.alerts import Alert, AlertBook
-from ictanet.stream.changes.detector import Detector
+from ictanet.stream.changes.detector import CAUSE, Detector
 from ictanet.stream.changes.events import Event, EventLog
+from ictanet.stream.changes.judgement import Judgement
 from ictanet.stream.changes.rolling import RollingChange
 from ictanet.stream.changes.rules import RuleAlerts
 from ictanet.stream.changes.slow import SlowChange, SlowComparison, pair_categories
@@ -48,7 +49,7 @@ class UsualNetwork:
     """Metric → two spreads below the centre, the centre, and two above."""
 
 
-Finding = MetricChanges | UsualNetwork | Alert | Event
+Finding = MetricChanges | UsualNetwork | Judgement | Alert | Event
 
 
 class ChangeFinder:
@@ -57,6 +58,7 @@ class ChangeFinder:
     ) -> None:
         self.nodes = nodes
         self._book = book
+        self._enabled = settings.alerts.enabled
         self.detector = Detector(nodes, runners, settings, book)
         self.events = EventLog(nodes, runners, settings.change.event_s)
         categories = pair_categories(nodes, settings.channels)
@@ -80,8 +82,18 @@ class ChangeFinder:
         alerts = [alert for rule in self._rules for alert in rule.update(result)]
         return [changes, *self._usual(result), *self._with_events(alerts)]
 
-    def judge(self, t: float, window: Window | None) -> list[Finding]:
-        return self._with_events(self.detector.update(t, window))
+    def judge(self, since: float, t: float, window: Window | None) -> list[Finding]:
+        alerts = self.detector.update(t, window)
+        return [Judgement(since, t, self.detector.obstacle), *self._with_events(alerts)]
+
+    def end_orphans(self, t: float) -> list[Finding]:
+        """End the inherited alerts that nothing would ever end: their rule is gone, or the detector is off."""
+        ended = []
+        for cause, alert in list(self._book.open.items()):
+            followed = self._enabled if cause == CAUSE else any(rule.raised(alert) for rule in self._rules)
+            if alert.kind == "network-change" and not followed:
+                ended += self._book.end(cause, t, summary=f"{alert.summary}; ended by a change of the settings")
+        return self._with_events(ended)
 
     def interrupt(self) -> None:
         for rule in self._rules:
@@ -102,7 +114,7 @@ class ChangeFinder:
                 state[f"{name}/{part}"] = values
             state[f"{name}/weights"] = series.usual_weights.mean
         for name, slow in self._slow.items():
-            state[f"{name}/slow"] = np.array(slow.bins)
+            state[f"{name}/slow"] = slow.bins
         return state
 
     def restore(self, state: dict[str, Floats]) -> None:
@@ -114,7 +126,7 @@ class ChangeFinder:
             for _ in range(RESTORED_WINDOWS):
                 series.usual_weights.add(state[f"{name}/weights"])
         for name, slow in self._slow.items():
-            slow.bins.extend(state[f"{name}/slow"])
+            slow.extend(state[f"{name}/slow"])
 
     def _usual(self, result: Result) -> list[UsualNetwork]:
         series = self.detector.series[result.estimator]

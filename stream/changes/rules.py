@@ -1,5 +1,7 @@
 """The user's own alerts: a metric past a threshold for a while."""
 
+import numpy as np
+
 from ictanet.config.settings import Rule
 from ictanet.stream.changes.alerts import Alert, AlertBook, Evidence
 from ictanet.stream.jobs import Result
@@ -18,8 +20,14 @@ class RuleAlerts:
         else:
             self._side = "below"
             self._limit = rule.below or 0.0
+        self._measure = f"{rule.estimator}.{rule.metric}"
+        self._summary = f"Network change: {self._measure} {self._side} {self._limit:g} for {rule.duration_s:g} s"
         self._holds: bool | None = None
         self._since = 0.0
+
+    def raised(self, alert: Alert) -> bool:
+        """Whether the alert is this very rule's. After a restart, its number may be another's."""
+        return (alert.cause, alert.summary, alert.priority) == (self._cause, self._summary, self._rule.priority)
 
     def interrupt(self) -> None:
         """Time in a gap counts neither way."""
@@ -28,6 +36,9 @@ class RuleAlerts:
     def update(self, result: Result) -> list[Alert]:
         rule = self._rule
         if result.estimator != rule.estimator:
+            return []
+        if np.isnan(result.network.weights).all():  # A window without a network says nothing either way.
+            self.interrupt()
             return []
         value = result.metrics[rule.metric]
         holds = self._is_past_limit(value)
@@ -40,15 +51,14 @@ class RuleAlerts:
             return []
         if not holds:
             return self._book.end(self._cause, self._since)
-        measure = f"{rule.estimator}.{rule.metric}"
         return self._book.begin(
             self._cause,
             result.t,
             kind="network-change",
             priority=rule.priority,
             onset=self._since,
-            summary=f"Network change: {measure} {self._side} {self._limit:g} for {rule.duration_s:g} s",
-            evidence=(Evidence(measure=measure, baseline=self._limit, value=value),),
+            summary=self._summary,
+            evidence=(Evidence(measure=self._measure, baseline=self._limit, value=value),),
         )
 
     def _is_past_limit(self, value: float | None) -> bool:

@@ -2,6 +2,8 @@
 
 from collections import deque
 from collections.abc import Sequence
+from itertools import pairwise
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +16,10 @@ SUSTAINED_S = 8.0
 """The detector judges the median of this long, which a blink or a twitch does not move."""
 SUSTAINED_STEPS = 3
 """The span is at least this many steps, so that a slow estimator still has a median."""
+PACE_STEPS = 3
+"""The pace is the median of this many steps: a slowed estimator changes it, and a single gap does not."""
+MAX_STOOD_FOR = 64
+"""However many windows were skipped, one is learnt no more often than this."""
 LEAST_COVERED = 0.6
 """The share of the span that its windows must cover. Just after a gap they do not."""
 LEAST_KNOWN = 0.7
@@ -30,6 +36,8 @@ class _Entry(NamedTuple):
     t: float
     values: Floats
     weights: Floats | None
+    steps: int
+    """How many steps it stands for: more than one while windows are skipped."""
 
 
 class Series:
@@ -40,9 +48,15 @@ class Series:
         self.usual_weights = RunningMean()
         self.unlearnt: deque[_Entry] = deque()
         self._recent: deque[_Entry] = deque(maxlen=MAX_RECENT)
+        self._times: deque[float] = deque(maxlen=PACE_STEPS + 1)
+        self._pace_s = step_s
 
     def add(self, t: float, values: Floats, weights: Floats | None = None) -> None:
-        entry = _Entry(t, values, weights)
+        self._times.append(t)
+        if len(self._times) > PACE_STEPS:
+            self._pace_s = max(median(later - earlier for earlier, later in pairwise(self._times)), self.step_s)
+        steps = min(round(self._pace_s / self.step_s), MAX_STOOD_FOR)
+        entry = _Entry(t, values, weights, steps)
         self._recent.append(entry)
         self.unlearnt.append(entry)
 
@@ -54,9 +68,15 @@ class Series:
             in_episode = any(episode.onset <= entry.t <= episode.end + self.window_s for episode in episodes)
             if in_episode or not np.isfinite(entry.values).any():
                 continue
-            self.baseline.learn(entry.values)
-            if entry.weights is not None:
-                self.usual_weights.add(entry.weights, keep=1 - fade)
+            for _ in range(entry.steps):
+                self.baseline.learn(entry.values)
+                if entry.weights is not None:
+                    self.usual_weights.add(entry.weights, keep=1 - fade)
+
+    @property
+    def is_learning(self) -> bool:
+        """It has no baseline yet, but is getting values for one."""
+        return not self.baseline.ready and any(np.isfinite(entry.values).any() for entry in self.unlearnt)
 
     def forget_baseline(self) -> None:
         self.baseline = Baseline(self.step_s)
@@ -64,7 +84,7 @@ class Series:
 
     def sustained(self, t: float) -> Floats | None:
         """The median of the last seconds; NaN where too few of them are known."""
-        span_s = max(SUSTAINED_S, SUSTAINED_STEPS * self.step_s)
+        span_s = max(SUSTAINED_S, SUSTAINED_STEPS * self._pace_s)
         while self._recent and self._recent[0].t <= t - span_s + ROUNDING_S:
             self._recent.popleft()
         recent = [entry for entry in self._recent if entry.t <= t + ROUNDING_S]

@@ -1,6 +1,5 @@
 """Hours against hours, by pair category (Lehnertz and Dickten 2015, section 3)."""
 
-from collections import deque
 from collections.abc import Sequence
 from itertools import combinations_with_replacement
 
@@ -85,15 +84,18 @@ class SlowComparison:
         self._categories = categories
         self._span_s = span_s
         self._directed = directed
-        self.bins: deque[Floats] = deque(maxlen=round(LONGEST_S / BIN_S))
-        """As they are stored: each is its start, and then every category's mean."""
+        self.bins: Floats = np.empty((0, 1 + len(categories)))
+        """As they are stored: each row is its start, and then every category's mean."""
         self._filling = RunningMean()
         self._filling_since = np.nan
         self.latest: dict[str, SlowChange] = {}
 
+    def extend(self, bins: Floats) -> None:
+        self.bins = np.vstack([self.bins, bins.reshape(-1, self.bins.shape[1])])[-round(LONGEST_S / BIN_S) :]
+
     def update(self, t: float, weights: Matrix, seizures: Sequence[tuple[float, float]]) -> None:
         if t - self._filling_since >= BIN_S:
-            self.bins.append(np.r_[self._filling_since, self._filling.mean])
+            self.extend(np.r_[self._filling_since, self._filling.mean])
             self._filling = RunningMean()
             self._filling_since = np.nan
             self._compare(t, seizures)
@@ -101,7 +103,7 @@ class SlowComparison:
         self._filling.add(category_means(weights, self._categories, directed=self._directed))
 
     def _compare(self, t: float, seizures: Sequence[tuple[float, float]]) -> None:
-        starts, *by_category = np.array(self.bins).T
+        starts, *by_category = self.bins.T
         recent = starts >= t - self._span_s
         rest = ~recent & interictal(starts, seizures, self._span_s)
         last_minutes = starts >= t - (SMOOTHING_BINS + 0.5) * BIN_S  # Half a bin spare, since bins start unevenly.

@@ -5,12 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ictanet.stream.arrays import Floats
-from ictanet.stream.inputs.items import Chunk, Gap, Item, WrongRate
+from ictanet.stream.arrays import Flags, Floats
+from ictanet.stream.inputs.items import Chunk, Gap, Item, Notice, RateRestored, WrongRate
 
 SMALLEST_GAP_S = 0.05
 SMALLEST_GAP_SAMPLES = 3
-"""A jump shorter than either of these is jitter."""
+"""A jump shorter than either of these is jitter, unless the stamps are exact."""
+EXACT_SAMPLES = 0.1
+EXACT_FOR_S = 0.5
+LONGEST_COUNTED_S = 0.15
+"""Stamps are exact once each has been this near its place for that long. A jump by a few whole samples is a loss."""
 CONFIRM_S = 1.5
 """How long stamps may take to catch up after a delay."""
 LATEST_LEADS = 50
@@ -53,32 +57,34 @@ class _Reading(NamedTuple):
 
 
 class _RateCheck:
-    """Says once that the stamps contradict the declared rate."""
+    """Says when the stamps begin to contradict the declared rate, and when they stop."""
 
-    def __init__(self, rate_hz: float) -> None:
+    def __init__(self, rate_hz: float, *, wrong: bool = False) -> None:
+        self.wrong = wrong
         self._rate_hz = rate_hz
         self._since: _Reading | None = None
-        self._last_side = 0
-        self._reported = False
+        self._last_side: int | None = None
 
     def interrupt(self) -> None:
         self._since = None
 
-    def update(self, now: _Reading) -> list[WrongRate]:
+    def update(self, now: _Reading) -> list[Notice]:
         if self._since is None:
             self._since = now
         then = self._since
-        if self._reported or now.stamp - then.stamp < RATE_SPAN_S:
+        if now.stamp - then.stamp < RATE_SPAN_S:
             return []
         self._since = now
         share = (now.t - then.t) / (now.stamp - then.stamp)
         side = 0 if abs(share - 1) <= RATE_TOLERANCE else int(np.sign(share - 1))
         # Twice in a row the same way: one late burst would err both ways.
-        confirmed = side != 0 and side == self._last_side
+        confirmed = side == self._last_side
         self._last_side = side
-        if not confirmed:
+        if not confirmed or self.wrong == (side != 0):
             return []
-        self._reported = True
+        self.wrong = side != 0
+        if not self.wrong:
+            return [RateRestored(f"The stream delivers its declared {self._rate_hz:g} Hz again.")]
         text = (
             f"The stream declares a rate of {self._rate_hz:g} Hz but delivers about "
             f"{share * self._rate_hz:.0f} Hz, so times and frequencies are wrong. Check the sender."
@@ -104,6 +110,13 @@ class SampleClock:
         self._jumps: deque[_Jump] = deque(maxlen=REMEMBERED_JUMPS)
         self._lead_before_reset = np.inf
         self._rate_check = _RateCheck(rate_hz)
+        self._exact_since = t
+
+    def after_break(self, rate_hz: float, away_s: float) -> "SampleClock":
+        """For stamps that have nothing to do with the earlier ones."""
+        clock = SampleClock(rate_hz, self.t + away_s)
+        clock._rate_check.wrong = self._rate_check.wrong
+        return clock
 
     def time_of(self, stamp: float) -> float:
         """Where a marker's stamp falls in the signal."""
@@ -126,9 +139,13 @@ class SampleClock:
         stamps = np.hstack([held.stamps for held in self._held])
         items: list[Item] = []
         while len(stamps):
-            previous = stamps[0] if self._last_stamp is None else self._last_stamp
+            previous = stamps[0] - 1 / self._rate_hz if self._last_stamp is None else self._last_stamp
             jumps = np.diff(stamps, prepend=previous) - 1 / self._rate_hz
-            if jumps[0] > self._tolerance_s:
+            if counted := self._counted_loss(jumps[0]):
+                self.t += counted / self._rate_hz
+                items.append(Gap(self.t))
+                jumps[0] = 0.0
+            elif jumps[0] > self._tolerance_s:
                 lost_s = self._lost_s(stamps, jumps, final=final)
                 if lost_s is None:
                     break
@@ -141,6 +158,7 @@ class SampleClock:
                 self._lead_before_reset = max(lead.seconds for lead in self._leads)
                 self._start_afresh()
             count = self._count_until_next_jump(jumps)
+            self._note_inexact(jumps[:count])
             items += self._accept(samples[:, :count], stamps[:count])
             samples = samples[:, count:]
             stamps = stamps[count:]
@@ -154,8 +172,33 @@ class SampleClock:
 
     def _count_until_next_jump(self, jumps: Floats) -> int:
         later = jumps[1:]
-        breaks = np.flatnonzero((later > self._tolerance_s) | (later < -CONFIRM_S))
-        return int(breaks[0]) + 1 if len(breaks) else len(jumps)
+        breaks = (later > self._tolerance_s) | (later < -CONFIRM_S)
+        inexact = self._inexact(jumps)
+        # Where exact stamps end, samples may have been lost.
+        inexact_at = np.flatnonzero(inexact[1:])
+        exact_for = np.diff(inexact_at, prepend=-1) / self._rate_hz
+        exact_for[:1] += 0 if inexact[0] else self.t - self._exact_since
+        breaks[inexact_at[exact_for >= EXACT_FOR_S]] = True
+        return int(breaks.argmax()) + 1 if breaks.any() else len(jumps)
+
+    @property
+    def _is_exact(self) -> bool:
+        return self.t - self._exact_since >= EXACT_FOR_S
+
+    def _inexact(self, jumps: Floats) -> Flags:
+        return np.abs(jumps) * self._rate_hz > EXACT_SAMPLES
+
+    def _note_inexact(self, jumps: Floats) -> None:
+        inexact = np.flatnonzero(self._inexact(jumps))
+        if len(inexact):
+            self._exact_since = self.t + inexact[-1] / self._rate_hz
+
+    def _counted_loss(self, jump: float) -> int:
+        """How many samples exact stamps show to be missing; 0 if they cannot tell."""
+        samples = float(jump * self._rate_hz)
+        if not self._is_exact or not 0 < jump <= LONGEST_COUNTED_S:
+            return 0
+        return round(samples) if abs(samples - round(samples)) <= EXACT_SAMPLES else 0
 
     def _lost_s(self, stamps: Floats, jumps: Floats, *, final: bool) -> float | None:
         """The seconds missing before these samples; None while that is still open."""

@@ -10,6 +10,7 @@ import numpy as np
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Notice
+from ictanet.stream.preprocessing.filling import Filled, LossFiller
 from ictanet.stream.preprocessing.filtering import BandPass
 from ictanet.stream.preprocessing.montage import Montage
 from ictanet.stream.preprocessing.quality import GOOD, QualityCheck
@@ -20,6 +21,8 @@ BLOCK_S = 0.5
 """Long enough to judge a channel on, and short enough to add little delay."""
 LARGEST_SAMPLE = 1e15
 """Anything larger is a filler for a missing sample."""
+MOST_MADE_UP = 0.4
+"""A channel with more of a block filled than this counts as missing."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Block:
     samples: Signals
     """Against the recording's own reference."""
     states: tuple[str, ...]
+    lost: int = 0
+    """At how many of the source's samples a channel was filled."""
 
     @property
     def good(self) -> Flags:
@@ -50,9 +55,11 @@ class Preprocessor:
         """Begin an unbroken stretch of signal at `t`."""
         self._filter = BandPass(self._settings.signal, self._rate_hz)
         self._resampler = Resampler(self._rate_hz, self._settings.signal.rate_hz)
-        self._waiting: list[Signals] = []
+        self._filler = LossFiller(self._rate_hz, len(self._rows))
+        self._waiting: list[Filled] = []
         self._began = t
         self._inputs_received = 0
+        self._inputs_settled = 0
         self._inputs_used = 0
         self._outputs_made = 0
         self._blocks_made = 0
@@ -67,24 +74,41 @@ class Preprocessor:
         return self._filter.high_hz
 
     def push(self, samples: Signals) -> list[Block | Notice]:
-        self._waiting.append(samples[self._rows])
-        self._inputs_received += samples.shape[1]
-        made: list[Block | Notice] = []
-        while self._resampler.inputs_for(self._next_end) <= self._inputs_received:
-            made += self._block(self._resampler.inputs_for(self._next_end) - self._inputs_used)
-        return made
+        used = samples[self._rows].astype(np.float64)
+        return self._receive(np.where(np.abs(used) < LARGEST_SAMPLE, used, np.nan))
+
+    def bridge(self, until: float) -> list[Block | Notice] | None:
+        """Take a gap as lost samples. None if it is too long for that, or only a seam."""
+        count = round((until - self.t) * self._rate_hz)
+        if not self._inputs_received or not 1 <= count <= self._filler.longest:
+            return None
+        return self._receive(np.full((len(self._rows), count), np.nan))
 
     def flush(self) -> list[Block | Notice]:
-        """The short last block before a gap or the end."""
-        enough = self._resampler.inputs_for(self._outputs_made + 1) <= self._inputs_received
-        return self._block(self._inputs_received - self._inputs_used) if enough else []
+        """What is left before a gap or the end, with a short last block."""
+        made = self._whole_blocks(self._filler.flush())
+        if self._resampler.inputs_for(self._outputs_made + 1) <= self._inputs_settled:
+            made += self._block(self._inputs_settled - self._inputs_used)
+        return made
+
+    def _receive(self, samples: Signals) -> list[Block | Notice]:
+        self._inputs_received += samples.shape[1]
+        return self._whole_blocks(self._filler.push(samples))
+
+    def _whole_blocks(self, settled: Filled) -> list[Block | Notice]:
+        self._waiting.append(settled)
+        self._inputs_settled += settled.samples.shape[1]
+        made: list[Block | Notice] = []
+        while self._resampler.inputs_for(self._next_end) <= self._inputs_settled:
+            made += self._block(self._resampler.inputs_for(self._next_end) - self._inputs_used)
+        return made
 
     @property
     def _next_end(self) -> int:
         return round((self._blocks_made + 1) * BLOCK_S * self._settings.signal.rate_hz)
 
     def _block(self, count: int) -> list[Block | Notice]:
-        raw = self._take(count)
+        raw, made_up = self._take(count)
         notices = [] if self._unit_known else self._settle_unit(raw)
         raw *= self._scale
         filtered = self._filter.apply(raw)
@@ -92,18 +116,19 @@ class Preprocessor:
         self._blocks_made += 1
         self._outputs_made += samples.shape[1]
         t = round(self._began + self._outputs_made / self._settings.signal.rate_hz, 6)
+        raw[made_up.mean(axis=1) > MOST_MADE_UP] = np.nan
         states = self._quality.states(raw, filtered)
-        return [*notices, Block(t, samples, states)]
+        return [*notices, Block(t, samples, states, lost=int(made_up.any(axis=0).sum()))]
 
-    def _take(self, count: int) -> Signals:
-        """A copy of the oldest waiting samples, with NaN for those that are missing."""
-        joined = np.hstack(self._waiting) if len(self._waiting) > 1 else self._waiting[0]
-        raw = np.array(joined[:, :count], np.float64, order="C")
-        self._waiting = [joined[:, count:]]
+    def _take(self, count: int) -> Filled:
+        """A copy of the oldest waiting samples."""
+        samples, made_up = self._waiting[0]
+        if len(self._waiting) > 1:
+            samples = np.hstack([part.samples for part in self._waiting])
+            made_up = np.hstack([part.made_up for part in self._waiting])
+        self._waiting = [Filled(samples[:, count:], made_up[:, count:])]
         self._inputs_used += count
-        present = np.abs(raw) < LARGEST_SAMPLE
-        raw[~present] = np.nan
-        return raw
+        return Filled(np.array(samples[:, :count], order="C"), made_up[:, :count])
 
     def _settle_unit(self, raw: Signals) -> list[Notice]:
         """Infer a missing or impossible unit from the first signal."""

@@ -56,3 +56,19 @@ def test_a_wrong_rate_is_named_and_makes_no_gap(declared):
     gaps, notices = through_clock(back_dated, 40, declared)
     assert not gaps
     assert [f"{declared} Hz but delivers about 200 Hz" in text for text in notices] == [True]
+
+
+@pytest.mark.parametrize("chunk", [1, 7, 20, 200])
+def test_exact_stamps_show_the_loss_of_a_few_samples(chunk):
+    kept = np.ones(len(T), bool)
+    losses = {first: 1 + first % 13 for first in range(150, 5900, 131)}
+    for first, count in losses.items():
+        kept[first : first + count] = False
+    gaps, notices = through_clock(T[kept], chunk)
+    assert gaps == pytest.approx([T[first + count] for first, count in losses.items()])
+    assert not notices
+
+
+def test_a_rate_that_comes_right_again_is_announced():
+    stamps = np.concatenate([T * 1.1, 33 + T])
+    assert ["again" in text for text in through_clock(stamps)[1]] == [False, True]

@@ -1,0 +1,33 @@
+"""Stretches of time in one state, such as those in which the detector could not judge."""
+
+from collections import defaultdict, deque
+from typing import NamedTuple
+
+UNJUDGED = "unjudged"
+JOIN_S = 0.01
+"""Spells this close are one; the rest is the rounding of blocks to whole samples."""
+
+
+class Spell(NamedTuple):
+    kind: str
+    start: float
+    end: float
+
+
+class SpellLog:
+    """Joins each spell to the last of its kind, if they touch. It keeps the latest `most` of each kind."""
+
+    def __init__(self, most: int | None = None) -> None:
+        self._by_kind: dict[str, deque[Spell]] = defaultdict(lambda: deque(maxlen=most))
+
+    def add(self, spell: Spell) -> Spell:
+        """Returns the whole spell that it is now part of."""
+        kept = self._by_kind[spell.kind]
+        start = spell.start
+        if kept and start - kept[-1].end < JOIN_S:
+            start = kept.pop().start
+        kept.append(Spell(spell.kind, round(start, 3), round(spell.end, 3)))
+        return kept[-1]
+
+    def periods(self, kind: str) -> list[tuple[float, float]]:
+        return [(spell.start, spell.end) for spell in self._by_kind[kind]]
