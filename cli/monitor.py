@@ -11,14 +11,15 @@ from ictanet.cli.options import PipelineOptions, ServiceOptions
 def monitor(
     services: ServiceOptions,
     pipeline: PipelineOptions,
-    stream: Annotated[str | None, Argument(help="Its name or source id; by default the only EEG stream.")] = None,
+    stream: Annotated[str | None, Argument(help="NAME or NAME@HOST; by default the only EEG stream.")] = None,
     markers: Annotated[str | None, Option(metavar="NAME", help="The LSL stream to take marks from.")] = None,
     wait: Annotated[float, Option(metavar="S", min=0, help="How long to look for the stream.")] = 4.0,
 ) -> None:
     """Monitor a live LSL stream."""
     from concurrent.futures import ThreadPoolExecutor
 
-    from ictanet.stream.inputs.lsl import LslSource, find_streams
+    from ictanet.stream.inputs.discovery import find_streams
+    from ictanet.stream.inputs.lsl import LslSource
 
     with ThreadPoolExecutor(1) as thread:  # A search takes a second, and so does loading the pipeline.
         seen = thread.submit(find_streams)
@@ -26,4 +27,5 @@ def monitor(
         from ictanet.cli.services import run_monitor
 
     with closing(LslSource(stream, seen.result(), markers, wait)) as source:
+        source.wait_for_outlet()
         run_monitor(source, settings, services, "bed-1")

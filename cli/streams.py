@@ -7,13 +7,15 @@ SEARCH_S = 2.0
 def streams() -> None:
     """List the LSL streams in reach."""
     from ictanet.cli.printing import print_table
-    from ictanet.stream.inputs.lsl import WHAT_TO_CHECK, find_streams
+    from ictanet.stream.inputs.discovery import WHAT_TO_CHECK, find_streams, shortest_name
 
+    found = find_streams(SEARCH_S)
     rows = []
-    for stream in find_streams(SEARCH_S):
-        rate = f"{stream.nominal_srate():g}" if stream.nominal_srate() else "irregular"
-        rows.append((stream.name(), stream.type(), stream.channel_count(), rate, stream.source_id(), stream.hostname()))
+    for stream in found:
+        rate = f"{stream.rate_hz:g}" if stream.rate_hz else "irregular"
+        choice = shortest_name(stream, [other for other in found if other.is_signal == stream.is_signal])
+        rows.append((stream.name, stream.kind, stream.channels, rate, stream.source_id, stream.host, choice))
     if rows:
-        print_table(("name", "type", "channels", "Hz", "source id", "computer"), rows)
+        print_table(("name", "type", "channels", "Hz", "source id", "computer", "choose with"), rows)
     else:
         print(f"No LSL stream was found. {WHAT_TO_CHECK}.")

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import Literal
 
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout
+from ictanet.stream.inputs.source import Outlet
 
 PIECE_S = 0.1
 """Wall time between pieces: short enough to look continuous."""
@@ -22,6 +23,7 @@ class PacedSource:
     identity = ""
     stream = ""
     simulated = True
+    outlet: Outlet | None = None
 
     def __init__(
         self,

@@ -1,9 +1,17 @@
 """What the monitor needs of a source."""
 
 from collections.abc import AsyncIterator
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from ictanet.stream.inputs.items import Item, Layout
+
+
+class Outlet(NamedTuple):
+    """One run of a sender. Two streams that are alike in all else differ in this."""
+
+    uid: str
+    opened: float
+    """By our wall clock. Minus infinity if it cannot be told from another that has its name."""
 
 
 class Source(Protocol):
@@ -19,6 +27,10 @@ class Source(Protocol):
     """Where in its recording a replay begins."""
     simulated: bool
     """No patient is behind it, even if it comes as a live stream."""
+
+    @property
+    def outlet(self) -> Outlet | None:
+        """None for a recording."""
 
     def items(self) -> AsyncIterator[Item]:
         """Beginning with `layout`. An empty chunk says that the source is alive, but holding samples back."""

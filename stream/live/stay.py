@@ -13,6 +13,8 @@ from ictanet.stream.store.recorder import LastStay
 
 ALERT_ID_STEP_S = 0.1
 """An alert's id holds its time in tenths, so a resumed stay begins at least this long after the last alert."""
+OVERLAP_S = 2.0
+"""A stay's progress is noted once a second, so it can seem to go on for this long after its outlet has closed."""
 
 
 @dataclass(frozen=True)
@@ -28,17 +30,29 @@ class StayStart:
 def new_stay(bed: str, source: Source, settings: Settings, wall: float) -> Stay:
     # Alert and store settings may change without making it another patient or another baseline.
     described = source.identity + settings.model_dump_json(exclude={"alerts", "store"})
-    identity = hashlib.sha256(described.encode()).hexdigest()
+    identity = with_outlet(hashlib.sha256(described.encode()).hexdigest(), source)
     return Stay(uuid.uuid4().hex[:8], bed, source.kind, identity, started=wall, updated=wall)
 
 
-def start_stay(new: Stay, last: LastStay | None, settings: Settings, *, fresh: bool) -> StayStart:
+def with_outlet(identity: str, source: Source) -> str:
+    """The same identity, with the outlet that the source now listens to."""
+    digest, _, _ = identity.partition("/")
+    return digest if source.outlet is None else f"{digest}/{source.outlet.uid}"
+
+
+def _is_same_stream(last: Stay, new: Stay, source: Source) -> bool:
+    """Another outlet may be the old one started again, but not if it was open while the old one was still sending."""
+    if new.source != "live" or with_outlet(last.identity, source) != new.identity:
+        return False
+    return source.outlet is None or last.identity == new.identity or source.outlet.opened > last.updated - OVERLAP_S
+
+
+def start_stay(new: Stay, last: LastStay | None, source: Source, settings: Settings, *, fresh: bool) -> StayStart:
     """Only the same live stream with the same settings resumes, and only within minutes."""
     if last is None:
         return StayStart(new)
     away_s = new.started - last.stay.updated
-    same_stream = new.source == "live" and new.identity == last.stay.identity
-    if fresh or not same_stream or not 0 <= away_s < _resume_s(settings):
+    if fresh or not _is_same_stream(last.stay, new, source) or not 0 <= away_s < _resume_s(settings):
         return StayStart(new, alerts=last.alerts)
     after_alerts = [alert.t + ALERT_ID_STEP_S for alert in last.alerts]
     t = max([last.stay.t + away_s, *after_alerts])

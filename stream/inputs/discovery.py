@@ -1,0 +1,115 @@
+"""The LSL streams in reach, and the one that the user means."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from ictanet.config.errors import InputError
+from ictanet.stream.inputs.liblsl import lsl
+
+RESOLVE_S = 1.0
+"""How long the outlets on the network get to answer a search."""
+WHAT_TO_CHECK = (
+    "Check that the amplifier's LSL app is streaming, that both computers are on one network, "
+    "and that no firewall blocks UDP 16571 or TCP and UDP 16572-16604"
+)
+
+
+@dataclass(frozen=True)
+class Stream:
+    """What an outlet says of itself, as plain values."""
+
+    name: str
+    kind: str
+    source_id: str
+    host: str
+    uid: str
+    """New each time that the outlet opens."""
+    channels: int
+    rate_hz: float
+    is_text: bool
+    created_at: float
+    """By the sender's LSL clock."""
+    info: Any = field(default=None, compare=False, repr=False)
+
+    @property
+    def is_signal(self) -> bool:
+        return self.rate_hz > 0 and not self.is_text
+
+    @property
+    def is_eeg(self) -> bool:
+        return self.is_signal and "eeg" in self.kind.casefold()
+
+    @property
+    def address(self) -> str:
+        return f"{self.name}@{self.host}"
+
+    def is_like(self, other: "Stream") -> bool:
+        """Connectors have fixed names and source ids, so only with the computer do those say whose signal it is."""
+        alike = (self.name, self.source_id, self.host) == (other.name, other.source_id, other.host)
+        return alike and self.is_signal == other.is_signal
+
+
+def find_streams(wait_s: float = RESOLVE_S) -> list[Stream]:
+    streams = [_described(info) for info in lsl().resolve_streams(wait_s)]
+    return sorted(streams, key=lambda stream: (stream.name, stream.source_id, stream.host, stream.created_at))
+
+
+def _described(info: Any) -> Stream:
+    return Stream(
+        name=info.name(),
+        kind=info.type(),
+        source_id=info.source_id(),
+        host=info.hostname(),
+        uid=info.uid(),
+        channels=info.channel_count(),
+        rate_hz=info.nominal_srate(),
+        is_text=info.channel_format() == lsl().cf_string,
+        created_at=info.created_at(),
+        info=info,
+    )
+
+
+def named(streams: list[Stream], text: str) -> list[Stream]:
+    """By uid, source id or name; failing that, by one of those and `@` and the computer."""
+    if found := _called(streams, text):
+        return found
+    name, _, host = text.rpartition("@")
+    return _called([stream for stream in streams if stream.host.casefold() == host.casefold()], name) if name else []
+
+
+def _called(streams: list[Stream], name: str) -> list[Stream]:
+    by_id = [stream for stream in streams if name in (stream.uid, stream.source_id)]
+    return by_id or [stream for stream in streams if stream.name == name]
+
+
+def shortest_name(stream: Stream, streams: list[Stream]) -> str:
+    """What to type to get this stream and no other."""
+    names = (stream.name, stream.source_id, stream.address, f"{stream.source_id}@{stream.host}")
+    return next((name for name in names if name and named(streams, name) == [stream]), stream.uid)
+
+
+def choose_stream(name: str | None, streams: list[Stream], wait_s: float) -> tuple[Stream, list[Stream]]:
+    """With no name, the only EEG stream. Also returns all streams that it last saw."""
+    deadline = time.monotonic() + wait_s
+    while True:
+        signals = [stream for stream in streams if stream.is_signal]
+        found = named(signals, name) if name else [stream for stream in signals if stream.is_eeg]
+        if found or time.monotonic() > deadline:
+            break
+        streams = find_streams()
+    if not found:
+        raise _none_found(name, streams)
+    if len(found) > 1:
+        names = [shortest_name(stream, signals) for stream in found]
+        raise InputError(f"{len(found)} EEG streams found ({', '.join(names)}). Name one: ictanet monitor {names[0]}")
+    return found[0], streams
+
+
+def _none_found(name: str | None, streams: list[Stream]) -> InputError:
+    wanted = f"named {name!r}" if name else "of type EEG"
+    problem = f"No LSL stream {wanted} was found"
+    if streams:
+        others = ", ".join(f"{stream.address} of type {stream.kind}" for stream in streams)
+        problem += f" (only {others})"
+    return InputError(f"{problem}. {WHAT_TO_CHECK}.")

@@ -1,0 +1,112 @@
+"""Open LSL streams. Each has a thread of its own, since any call into liblsl may wait on a stalled computer."""
+
+import math
+import threading
+from collections import deque
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats
+from ictanet.stream.inputs.absence import Moment
+from ictanet.stream.inputs.discovery import Stream
+from ictanet.stream.inputs.items import Channel, Layout
+from ictanet.stream.inputs.liblsl import lsl
+
+OPEN_S = 5
+"""How long a stream that was found gets to let us in."""
+BUFFER_S = 360
+"""The signal kept while the monitor is busy, as when it compiles its kernels."""
+PULL_S = 0.02
+"""Short against a block, so that pulling adds no delay to speak of."""
+FEWEST_PULLED = 64
+"""A pull takes up to half a second of samples, or this many."""
+OFFSET_EVERY_S = 2.0
+"""liblsl measures the offset between two clocks about this often."""
+
+
+class Pulled(NamedTuple):
+    samples: Any
+    """(samples, channels): numbers, or bytes."""
+    stamps: Floats
+    at: Moment
+
+
+class Inlet:
+    """Pulls from the start: liblsl drops what it has buffered when an outlet closes."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream = stream
+        self.layout = Layout((), stream.rate_hz)
+        self.pulled: deque[Pulled] = deque(maxlen=round(BUFFER_S / PULL_S))
+        self.heard = Moment.now()
+        self.open = True
+        self.answered = False
+        self.offset_s: float | None = None
+        """What to add to the sender's clock to get our LSL clock. It takes about a second to measure."""
+        self.opened_wall: float | None = None
+        """When the outlet opened, by our wall clock. It is known with the offset."""
+        self._tried = threading.Event()
+        self._measured = threading.Event()
+        self._thread = threading.Thread(target=self._run, daemon=True)
+        self._thread.start()
+
+    def wait_for_answer(self, timeout_s: float = 2 * OPEN_S) -> bool:
+        self._tried.wait(timeout_s)
+        return self.answered
+
+    def wait_for_offset(self) -> None:
+        self._measured.wait(OFFSET_EVERY_S)
+
+    def close(self, wait_s: float = 0.0) -> None:
+        self.open = False
+        self._thread.join(wait_s)
+
+    def _run(self) -> None:
+        try:
+            with suppress(RuntimeError):  # All of pylsl's errors: the stream is lost, or does not answer.
+                inlet = lsl().StreamInlet(self.stream.info, max_buflen=BUFFER_S, recover=False)
+                self.layout = _layout(inlet.info(timeout=OPEN_S))  # The first pull would wait for this without end.
+                inlet.open_stream(timeout=OPEN_S)
+                self.answered = True
+                self._tried.set()
+                self._pull(inlet)
+        finally:
+            self.open = False
+            self._tried.set()
+            self._measured.set()
+
+    def _pull(self, inlet: Any) -> None:
+        most = max(math.ceil(self.stream.rate_hz / 2), FEWEST_PULLED)
+        measured_at = -math.inf
+        while self.open:
+            samples, stamps = inlet.pull_chunk(timeout=PULL_S, max_samples=most, as_numpy=True)
+            now = Moment.now()
+            if len(stamps):
+                self.pulled.append(Pulled(samples.copy(), np.array(stamps), now))
+                self.heard = now
+            if now.awake - measured_at > OFFSET_EVERY_S and self._measure_offset(inlet, now):
+                measured_at = now.awake
+
+    def _measure_offset(self, inlet: Any, now: Moment) -> bool:
+        try:
+            offset_s = float(inlet.time_correction(timeout=0.0))
+        except RuntimeError:
+            return False
+        self.offset_s = offset_s
+        if self.opened_wall is None:
+            age_s = lsl().local_clock() - (self.stream.created_at + offset_s)
+            self.opened_wall = now.wall - age_s
+        self._measured.set()
+        return True
+
+
+def _layout(info: Any) -> Layout:
+    channels = []
+    node = info.desc().child("channels").child("channel")
+    for number in range(1, info.channel_count() + 1):
+        label = node.child_value("label").strip() or f"ch{number}"
+        channels.append(Channel(label, node.child_value("unit"), node.child_value("type")))
+        node = node.next_sibling("channel")
+    return Layout(tuple(channels), info.nominal_srate())

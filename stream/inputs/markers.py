@@ -1,0 +1,63 @@
+"""The samples of marker streams as marks, in the signal's time."""
+
+import logging
+import time
+from typing import Any
+
+from ictanet.config.text import decode
+from ictanet.stream.inputs.discovery import Stream
+from ictanet.stream.inputs.inlets import OFFSET_EVERY_S, Inlet
+from ictanet.stream.inputs.items import Mark
+from ictanet.stream.inputs.timestamps import SampleClock
+
+log = logging.getLogger(__name__)
+
+PLAUSIBLE_S = 30
+"""A mark stamped further than this from the signal has a stamp that is no time."""
+SAME_CLOCK_S = 0.005
+"""Offsets that differ by less are one clock, measured twice."""
+
+
+class Markers:
+    def __init__(self) -> None:
+        self.inlets: dict[str, Inlet] = {}
+
+    def follow(self, streams: list[Stream]) -> None:
+        for stream in streams:
+            known = self.inlets.get(stream.uid)
+            if known is None:
+                log.info("Taking marks from the stream '%s'.", stream.address)
+            if known is None or not (known.open or known.pulled):
+                self.inlets[stream.uid] = Inlet(stream)
+        in_reach = {stream.uid for stream in streams}
+        self.inlets = {uid: each for uid, each in self.inlets.items() if each.open or each.pulled or uid in in_reach}
+
+    def take(self, clock: SampleClock, signal: Inlet) -> list[Mark]:
+        marks = []
+        for inlet in list(self.inlets.values()):
+            shift_s = _shift_s(inlet, signal)
+            while inlet.pulled:
+                may_yet_be_measured = time.monotonic() - inlet.pulled[0].at.awake < OFFSET_EVERY_S
+                if shift_s is None and may_yet_be_measured:
+                    break
+                samples, stamps, _ = inlet.pulled.popleft()
+                for parts, stamp in zip(samples, stamps, strict=True):
+                    marks.append(Mark(_time(stamp + (shift_s or 0.0), clock), _text(parts), kind="mark"))
+        return marks
+
+
+def _shift_s(markers: Inlet, signal: Inlet) -> float | None:
+    """From the markers' clock to the signal's."""
+    if markers.offset_s is None or signal.offset_s is None:
+        return None
+    shift_s = markers.offset_s - signal.offset_s
+    return shift_s if abs(shift_s) > SAME_CLOCK_S else 0.0
+
+
+def _time(stamp: float, clock: SampleClock) -> float:
+    t = clock.time_of(stamp)
+    return max(t, 0.0) if abs(t - clock.t) < PLAUSIBLE_S else clock.t  # The time of arrival will do.
+
+
+def _text(parts: Any) -> str:
+    return " ".join(decode(part) if isinstance(part, bytes) else f"{part:g}" for part in parts)
