@@ -17,36 +17,50 @@ MARK_AHEAD_S = 5.0
 """A sender's idea of the signal's time may be this far ahead of ours."""
 
 
+class _RefusedError(Exception):
+    """The command is the sender's mistake."""
+
+
 class Commands:
     def __init__(self, current_session: Callable[[], Session], health: Health) -> None:
         self.dropped = 0
+        self.failure: str | None = None
+        """A fault of the monitor's own in carrying out a good command."""
         self._current_session = current_session
         self._health = health
         self._questions: asyncio.Queue[m.HistoryRequest] = asyncio.Queue(MAX_QUESTIONS)
 
     def take(self, path: str, payload: bytes, *, retained: bool) -> None:
         try:
-            # A retained command is an old one, which would act again at every start.
-            if retained or len(payload) > m.MAX_COMMAND_BYTES:
-                raise ValueError
-            self._obey(m.COMMANDS[path].model.model_validate_json(payload))
-        except (ValueError, KeyError, asyncio.QueueFull):
+            self._obey(_parsed(path, payload, retained=retained))
+        except _RefusedError:
             self.dropped += 1
             if self.dropped.bit_count() == 1:  # Ever more rarely.
                 log.warning("Dropped a bad message on %.80r (%d so far).", path, self.dropped)
+        except Exception as error:  # The patient must still be watched.
+            self._fail(path, error)
 
     async def answer_questions(self) -> None:
         while True:
             request = await self._questions.get()
-            await self._current_session().answer(request)
+            try:
+                await self._current_session().answer(request)
+            except Exception as error:
+                self._fail("command/history", error)
+
+    def _fail(self, path: str, error: Exception) -> None:
+        self.failure = f"The monitor failed at {path}: {error!r:.200}"
+        log.error("%s", self.failure)
 
     def _obey(self, command: object) -> None:
         match command:
             case m.HistoryRequest():
+                if self._questions.full():
+                    raise _RefusedError
                 self._questions.put_nowait(command)
             case m.Ack():
                 if not self._current_session().acknowledge(command.id):
-                    raise ValueError
+                    raise _RefusedError
             case m.MarkCommand():
                 self._mark(command)
 
@@ -55,7 +69,7 @@ class Commands:
         t = self._now(session) if command.t is None else command.t
         in_future = command.t is not None and command.t > session.t + MARK_AHEAD_S
         if session.info is None or in_future:
-            raise ValueError
+            raise _RefusedError
         session.mark(t, command.text, command.duration)
 
     def _now(self, session: Session) -> float:
@@ -63,3 +77,13 @@ class Commands:
         if self._health.state == "no-signal":
             return session.t + (self._health.data_age_s(time.monotonic()) or 0.0)
         return session.t
+
+
+def _parsed(path: str, payload: bytes, *, retained: bool) -> object:
+    # A retained command is an old one, which would act again at every start.
+    if retained or path not in m.COMMANDS or len(payload) > m.MAX_COMMAND_BYTES:
+        raise _RefusedError
+    try:
+        return m.COMMANDS[path].model.model_validate_json(payload)
+    except ValueError:
+        raise _RefusedError from None

@@ -1,4 +1,4 @@
-"""One bed's way to the broker. An alert goes into the store first."""
+"""One bed's ways to the broker: one connection for alerts and the status, and one for all else."""
 
 import asyncio
 import logging
@@ -7,15 +7,16 @@ from collections.abc import Callable
 from functools import partial
 
 from ictanet.config.broker import BrokerAddress
+from ictanet.stream.mqtt.bulk import BulkLink
 from ictanet.stream.mqtt.link import MAX_QUEUED, Link, Outgoing
-from ictanet.stream.mqtt.messages import ROOT, AlertMessage, Message, topic_of
+from ictanet.stream.mqtt.messages import ROOT, AlertMessage, Message, StatusMessage, topic_of
 from ictanet.stream.store.outbox import AlertOutbox
 
 log = logging.getLogger(__name__)
 
 
 class Publisher:
-    """Paths, here and in `on_message`, are topics without `ictanet/<bed>/`."""
+    """Paths, here and in `on_message`, are topics without `ictanet/<bed>/`. An alert goes into the store first."""
 
     def __init__(
         self,
@@ -28,29 +29,42 @@ class Publisher:
     ) -> None:
         self._prefix = f"{ROOT}/{bed}/"
         self._outbox = outbox
-        self.link = Link(
+        self._on_connect = on_connect
+        self.urgent = Link(
             address,
             [self._prefix + "command/#", self._prefix + "status"],
             lambda topic, payload, retained: on_message(topic.removeprefix(self._prefix), payload, retained),
-            on_connect,
+            self._connected,
             lambda: self._outgoing("status", will()),
         )
+        self.bulk = BulkLink(address, lambda: self.urgent.connected)
         self._unstored: deque[AlertMessage] = deque(maxlen=MAX_QUEUED)
         self._news = asyncio.Event()
         self._passing = asyncio.Lock()
         for alert in outbox.unpublished(bed):
-            self.repeat(alert)
+            self.queue_alert(alert)
+
+    @property
+    def unsent(self) -> int:
+        return self.urgent.unsent + self.bulk.unsent
 
     def send(self, path: str, message: Message) -> None:
-        self.link.send(self._outgoing(path, message))
+        self.bulk.send(self._outgoing(path, message))
+
+    def status(self, status: StatusMessage) -> None:
+        """On a slow link, routine statuses do not pile up before an alert."""
+        outgoing = self._outgoing("status", status)
+        if status.state != "running" or not self.urgent.is_waiting(outgoing.topic):
+            self.urgent.send(outgoing)
 
     def alert(self, alert: AlertMessage) -> None:
         level = logging.WARNING if alert.state == "raised" else logging.INFO
         kind = "technical" if alert.kind == "technical" else alert.priority
         log.log(level, "Alert %s (%s): %s", alert.state, kind, alert.summary)
-        self.repeat(alert)
+        self.queue_alert(alert)
 
-    def repeat(self, alert: AlertMessage) -> None:
+    def queue_alert(self, alert: AlertMessage) -> None:
+        """Without a line in the log, as for one that is sent again."""
         self._outbox.add(alert)
         self._unstored.append(alert)
         self._news.set()
@@ -69,15 +83,19 @@ class Publisher:
             self._news.clear()
             await self.pass_on_alerts()
 
+    def _connected(self) -> None:
+        self.bulk.broker_came()
+        self._on_connect()
+
     def _send_alert(self, alert: AlertMessage) -> None:
         outgoing = partial(Outgoing, f"{self._prefix}alert/{alert.id}", qos=1, durable=True)
         payload = alert.model_dump_json().encode()
         published = partial(self._outbox.mark_published, alert)
         if alert.state == "ended":
-            self.link.send(outgoing(payload, retain=False, delivered=lambda: None))
-            self.link.send(outgoing(b"", retain=True, delivered=published))  # Clears the retained message.
+            self.urgent.send(outgoing(payload, retain=False))
+            self.urgent.send(outgoing(b"", retain=True, delivered=published))  # Clears the retained message.
         else:
-            self.link.send(outgoing(payload, retain=True, delivered=published))
+            self.urgent.send(outgoing(payload, retain=True, delivered=published))
 
     def _outgoing(self, path: str, message: Message) -> Outgoing:
         topic = topic_of(path)

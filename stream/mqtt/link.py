@@ -1,4 +1,4 @@
-"""A connection to the broker that comes back by itself, with a bounded queue in front of it."""
+"""A connection to the broker for small, urgent messages. It comes back by itself, and has a bounded queue."""
 
 import asyncio
 import logging
@@ -6,16 +6,17 @@ import socket
 import time
 import uuid
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
 import aiomqtt
 
 from ictanet.config.broker import BrokerAddress
 from ictanet.config.errors import InputError
-from ictanet.stream.mqtt.messages import MAX_PAYLOAD_BYTES, ROOT, StatusMessage, parse
+from ictanet.stream.mqtt.messages import ROOT, StatusMessage, parse
 
 log = logging.getLogger(__name__)
 logging.getLogger("mqtt").setLevel(logging.CRITICAL)  # aiomqtt's own log repeats what it raises.
@@ -28,15 +29,12 @@ KEEPALIVE_S = 5
 RETAINED_WAIT_S = 0.2
 """A retained message comes at once on subscribing, or there is none."""
 MAX_QUEUED = 10_000
-MAX_QUEUED_BYTES = 64 * 2**20
-"""These bound the memory while the broker is slow or away."""
-MAX_QUEUED_WITH_ALERTS = 2 * MAX_QUEUED
-"""Alerts are small, and may use the room that is kept free above the bound."""
-HEADER_BYTES = 1024
-"""Room for the topic and the header, which count towards a broker's limit."""
+"""Bounds the memory while the broker is slow or away."""
+SEND_BUFFER_BYTES = 2**17
+"""Left to itself the system would queue megabytes, and hide for minutes that the link is too slow."""
 MAX_REPEATED = 200
 REPEAT_S = 30.0
-"""A broker that dies may lose what it had just confirmed, so durable messages this recent are sent again."""
+"""A broker that dies may lose what it had just confirmed, so alerts this recent are sent again."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +46,11 @@ class Outgoing:
     durable: bool = False
     """Waits for a broker that is away. Other messages are dropped, since newer ones will come."""
     delivered: Callable[[], None] | None = None
+    """Called once the broker has confirmed it."""
+
+    @property
+    def size(self) -> int:
+        return len(self.topic) + len(self.payload)
 
 
 class _Confirmed(NamedTuple):
@@ -59,7 +62,7 @@ class BrokerDownError(InputError):
     """Unlike a refusal, this may pass."""
 
 
-def client(address: BrokerAddress, will: Outgoing | None = None) -> aiomqtt.Client:
+def client(address: BrokerAddress, will: Outgoing | None = None, *, keepalive_s: int = KEEPALIVE_S) -> aiomqtt.Client:
     connection = aiomqtt.Client(
         address.host,
         address.port,
@@ -68,10 +71,13 @@ def client(address: BrokerAddress, will: Outgoing | None = None) -> aiomqtt.Clie
         password=address.password.get_secret_value() if address.password else None,
         tls_context=address.tls,
         will=aiomqtt.Will(will.topic, will.payload, will.qos, will.retain) if will else None,
-        keepalive=KEEPALIVE_S,
+        keepalive=keepalive_s,
         timeout=TIMEOUT_S,
         max_queued_incoming_messages=MAX_QUEUED,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        socket_options=[
+            (socket.IPPROTO_TCP, socket.TCP_NODELAY, 1),
+            (socket.SOL_SOCKET, socket.SO_SNDBUF, SEND_BUFFER_BYTES),
+        ],
     )
     connection._client.connect_timeout = TIMEOUT_S  # paho's also bounds the TLS handshake; aiomqtt has no option.
     return connection
@@ -119,6 +125,18 @@ async def _has_monitor(connection: aiomqtt.Client, bed: str) -> bool:
     return False
 
 
+async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
+    """Raises what the first to end raises."""
+    tasks = [asyncio.create_task(each) for each in work]
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        done.pop().result()
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+
 class Link:
     """Call everything from the event loop that runs `run`."""
 
@@ -136,7 +154,6 @@ class Link:
         self._on_connect = on_connect
         self._will = will
         self._queue: deque[Outgoing] = deque()
-        self._queued_bytes = 0
         self._confirmed: deque[_Confirmed] = deque(maxlen=MAX_REPEATED)
         self._filled = asyncio.Event()
         self._emptied = asyncio.Event()
@@ -146,23 +163,17 @@ class Link:
         self.unsent = 0
 
     def send(self, message: Outgoing) -> None:
-        oversized = len(message.payload) > MAX_PAYLOAD_BYTES - HEADER_BYTES  # A broker would hang up at every try.
-        if oversized:
-            log.warning("A message on %s is too large to send. Use fewer channels or estimators.", message.topic)
         worth_queueing = self.connected or message.durable
-        if oversized or not worth_queueing or not self._has_room_for(message):
+        if not worth_queueing or len(self._queue) >= MAX_QUEUED:
             self.unsent += 1
             return
         self._queue.append(message)
-        self._queued_bytes += len(message.payload)
         self._filled.set()
         self._emptied.clear()
 
-    def _has_room_for(self, message: Outgoing) -> bool:
-        is_alert = message.delivered is not None
-        if is_alert:
-            return len(self._queue) < MAX_QUEUED_WITH_ALERTS
-        return len(self._queue) < MAX_QUEUED and self._queued_bytes <= MAX_QUEUED_BYTES
+    def is_waiting(self, topic: str) -> bool:
+        """Whether a message on this topic is queued behind the one that is going out."""
+        return any(message.topic == topic for message in islice(self._queue, 1, None))
 
     async def drain(self) -> bool:
         """Wait until all is out, or the broker is away. True if all is out."""
@@ -182,7 +193,7 @@ class Link:
                     self.connected = True
                     self.problem = None
                     self._on_connect()
-                    await self._exchange(connection)
+                    await until_one_ends(self._write(connection), self._read(connection))
             except aiomqtt.MqttError as error:
                 if self.problem is None:
                     log.warning("No connection to %s (%s); trying again.", self.address, error)
@@ -190,16 +201,6 @@ class Link:
             finally:
                 self._disconnected()
             await asyncio.sleep(RETRY_S)
-
-    async def _exchange(self, connection: aiomqtt.Client) -> None:
-        tasks = [asyncio.create_task(self._write(connection)), asyncio.create_task(self._read(connection))]
-        try:
-            done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-            done.pop().result()
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
 
     async def _read(self, connection: aiomqtt.Client) -> None:
         async for message in connection.messages:
@@ -211,9 +212,9 @@ class Link:
                 message = self._queue[0]
                 await connection.publish(message.topic, message.payload, message.qos, message.retain)
                 self._queue.popleft()
-                self._queued_bytes -= len(message.payload)
-                if message.delivered:
+                if message.durable:
                     self._confirmed.append(_Confirmed(time.monotonic(), message))
+                if message.delivered:
                     message.delivered()
             self._filled.clear()
             self._emptied.set()
@@ -225,6 +226,5 @@ class Link:
         self.unsent += len(self._queue) - len(waiting)
         self._confirmed.clear()
         self._queue = deque([*repeats, *waiting])
-        self._queued_bytes = sum(len(message.payload) for message in self._queue)
         self.connected = False
         self._filled.set()

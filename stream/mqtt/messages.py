@@ -22,6 +22,7 @@ Numbers = list[float | None]
 Rows = list[Numbers]
 SourceKind = Literal["live", "replay", "demo"]
 State = Literal["starting", "running", "no-signal", "finished", "offline"]
+_SHORTENED = "Parts are left out, because the broker refused the whole. The store has them."
 
 
 class Message(BaseModel):
@@ -51,6 +52,8 @@ class StatusMessage(Message):
     state: State
     source: SourceKind = "live"
     detail: str = ""
+    judging: bool | None = Field(None, description="Whether a change would be seen now. Only true means that.")
+    obstacle: str | None = Field(None, description="Why it would not.")
     data_age_s: float | None = Field(None, description="Since the last sample came.")
     lag: dict[str, float] = Field({}, description="Estimator → how many seconds its oldest window has waited.")
     skipped: dict[str, int] = Field({}, description="Estimator → windows left out so far.")
@@ -58,9 +61,11 @@ class StatusMessage(Message):
     warmup_s: dict[str, float] = Field({}, description="Estimator or `alerts` → seconds of signal it still needs.")
     bad_channels: dict[str, str] = {}
     gaps: list[tuple[Seconds, Seconds]] = Field([], description="The latest 20.")
+    unjudged: list[tuple[Seconds, Seconds]] = Field([], description="The latest 20 times in which it would not have.")
+    lost_samples: int = Field(0, description="Short losses that were filled, since this monitor started on the stay.")
     notices: list[str] = []
     dropped_messages: int = Field(0, description="Malformed, oversized, retained or unknown commands.")
-    unsent_messages: int = Field(0, description="Results that the broker could not take.")
+    unsent_messages: int = Field(0, description="Results that the broker could not take whole, or not in time.")
 
 
 class EstimatorInfo(BaseModel):
@@ -82,6 +87,7 @@ class InfoMessage(Message):
     """What is being analysed, and how."""
 
     source: SourceKind
+    stream: str = Field(default="", description="A live stream's name and computer, as `NAME@HOST`.")
     simulated: bool = Field(description="No patient is behind the signal; also true of a file played as a stream.")
     start: float = Field(default=0.0, description="Seconds into its recording at which a replay's `t` is 0.")
     resumed: bool
@@ -184,6 +190,7 @@ class EventMessage(Message):
     complete: bool
     channels: list[str] = []
     comparison: dict[str, EventComparison] = {}
+    shortened: bool = Field(default=False, description=_SHORTENED)
 
     @model_validator(mode="after")
     def _square(self) -> Self:
@@ -217,10 +224,12 @@ class HistoryMessage(Message):
         {}, description="Estimator → rows of start, end, each metric's least, each one's greatest, each node's flow."
     )
     gaps: list[tuple[Seconds, Seconds]] = []
+    unjudged: list[tuple[Seconds, Seconds]] = []
     events: list[EventMessage] = []
     alerts: list[AlertMessage] = []
     networks: dict[str, MomentNetwork] = {}
     eeg: Eeg | None = Field(None, description="The 10 s around `at`, where they were kept.")
+    shortened: bool = Field(default=False, description=_SHORTENED)
 
 
 class Command(BaseModel):
@@ -283,12 +292,12 @@ def topic_of(path: str) -> Topic | None:
     return PUBLISHED.get(pattern)
 
 
-def parse(topic: str, payload: bytes) -> Message | None:
+def parse(topic: str, payload: bytes, *, any_size: bool = False) -> Message | None:
     """A monitor's message; None for anything unknown, oversized, malformed or under another bed's name."""
     _root, _, below_root = topic.partition("/")
     bed, _, path = below_root.partition("/")
     known = topic_of(path)
-    if known is None or len(payload) > MAX_PAYLOAD_BYTES:
+    if known is None or (len(payload) > MAX_PAYLOAD_BYTES and not any_size):
         return None
     try:
         message = known.model.model_validate_json(payload)

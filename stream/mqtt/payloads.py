@@ -98,7 +98,8 @@ class Payloads:
         return {"bed": self._bed, "run": self._run, "seq": seq, "t": round(t, 6), "time": time}
 
     def info(self, setup: Setup, t: float) -> m.InfoMessage:
-        about = describe(setup) | {"source": self._source.kind, "simulated": self._source.simulated}
+        source = self._source
+        about = describe(setup) | {"source": source.kind, "stream": source.stream, "simulated": source.simulated}
         return m.InfoMessage(**self.envelope(t, "info"), start=self._source.start_s, resumed=self._resumed, **about)
 
     def alert(self, alert: Alert, t: float) -> m.AlertMessage:

@@ -1,0 +1,41 @@
+"""What a message can do without, if the broker will not take it whole."""
+
+from pydantic_core import to_json
+
+from ictanet.stream.mqtt.messages import EventMessage, HistoryMessage, parse
+
+_HISTORY_PARTS = ("trends", "gaps", "unjudged", "events", "alerts", "networks", "eeg")
+
+
+def shortened(topic: str, payload: bytes) -> bytes | None:
+    """One step shorter, and marked so. None if nothing more can go."""
+    message = parse(topic, payload, any_size=True)
+    if isinstance(message, EventMessage) and message.comparison:
+        _shorten_event(message)
+    elif isinstance(message, HistoryMessage) and any(getattr(message, part) for part in _HISTORY_PARTS):
+        _shorten_history(message)
+    else:
+        return None
+    message.shortened = True
+    return message.model_dump_json().encode()
+
+
+def _shorten_event(event: EventMessage) -> None:
+    """The networks go first, and then the statistics."""
+    with_networks = [each for each in event.comparison.values() if any(each.networks.values())]
+    for comparison in with_networks:
+        comparison.networks = dict.fromkeys(comparison.networks)
+    if not with_networks:
+        event.comparison = {}
+
+
+def _shorten_history(history: HistoryMessage) -> None:
+    """The events' comparisons go first, and then the largest part."""
+    compared = [event for event in history.events if event.comparison]
+    for event in compared:
+        _shorten_event(event)
+        event.shortened = True
+    if not compared:
+        present = [part for part in _HISTORY_PARTS if getattr(history, part)]
+        largest = max(present, key=lambda part: len(to_json(getattr(history, part))))
+        setattr(history, largest, HistoryMessage.model_fields[largest].get_default())
