@@ -11,9 +11,9 @@ import numpy as np
 from ictanet.config.errors import InputError
 from ictanet.stream.arrays import Flags, Floats
 
-FORMAT = 1
+FORMAT = 2
 APPLICATION_ID = 0x49435441  # "ICTA"
-_SCHEMA = f"""
+_FORMAT_1 = f"""
 BEGIN;
 CREATE TABLE stays (
     run TEXT PRIMARY KEY, bed TEXT, source TEXT, identity TEXT, started REAL, updated REAL, t REAL, restarts INTEGER);
@@ -29,9 +29,10 @@ CREATE TABLE events (run TEXT, id TEXT, t REAL, message TEXT, comparison BLOB, P
 CREATE TABLE alerts (
     run TEXT, id TEXT, revision INTEGER, t REAL, message TEXT, published INTEGER, PRIMARY KEY (id, revision));
 PRAGMA application_id = {APPLICATION_ID};
-PRAGMA user_version = {FORMAT};
+PRAGMA user_version = 1;
 COMMIT;
 """
+_ADDED_IN_FORMAT_2 = ("spells (run TEXT, kind TEXT, start REAL, t REAL, PRIMARY KEY (run, kind, start))",)
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Stay:
     bed: str
     source: str
     identity: str
-    """A digest of the stream and settings, to tell whether a restart may resume."""
+    """A digest of the stream and settings, and the id of the stream's outlet, to tell whether a restart may resume."""
     started: float
     updated: float
     """Wall-clock seconds since 1970."""
@@ -77,11 +78,23 @@ def _create_or_check(database: sqlite3.Connection, path: Path, *, write: bool) -
     (version,) = database.execute("PRAGMA user_version").fetchone()
     unmarked = application == 0 and version == 0
     if write and unmarked and not database.execute("SELECT 1 FROM sqlite_master").fetchone():
-        database.executescript(f"PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; {_SCHEMA}")
+        database.executescript(f"PRAGMA page_size = 16384; PRAGMA journal_mode = WAL; {_FORMAT_1}")
     elif application != APPLICATION_ID:
         raise InputError(f"{path} is not an ictanet store. Choose another file.")
     elif version > FORMAT:
         raise InputError(f"{path} has format {version}, from a newer ictanet. Upgrade to open it.")
+    if version < FORMAT:
+        _migrate(database, write=write)
+
+
+def _migrate(database: sqlite3.Connection, *, write: bool) -> None:
+    """In one transaction, so that an interruption leaves format 1. A reader leaves the file alone."""
+    if write:
+        tables = "".join(f"CREATE TABLE {table};" for table in _ADDED_IN_FORMAT_2)
+        database.executescript(f"BEGIN; {tables} PRAGMA user_version = {FORMAT}; COMMIT;")
+    else:
+        tables = "".join(f"CREATE TEMP TABLE {table};" for table in _ADDED_IN_FORMAT_2)
+        database.executescript(f"PRAGMA temp_store = MEMORY; {tables}")
 
 
 def pack(*arrays: Floats | Flags) -> bytes:

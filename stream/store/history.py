@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.spells import UNJUDGED
 from ictanet.stream.changes.statistics import RunningMean
 from ictanet.stream.metrics import node_metrics
 from ictanet.stream.mqtt.messages import Eeg, HistoryRequest, MomentNetwork
@@ -38,6 +39,7 @@ def answer(reader: StayReader, request: HistoryRequest, now: float, recent: Sequ
     return {
         "trends": {name: rounded(_trend(reader, name, info, now).table, 4) for name in info["estimators"]},
         "gaps": reader.gaps()[-LATEST:],
+        "unjudged": reader.spells(UNJUDGED)[-LATEST:],
         "events": reader.events(LATEST),
         "alerts": reader.alerts(LATEST),
     }

@@ -113,6 +113,9 @@ class StayReader:
     def gaps(self) -> list[tuple[float, float]]:
         return self._select("start, t FROM gaps", "ORDER BY t").fetchall()
 
+    def spells(self, kind: str) -> list[tuple[float, float]]:
+        return self._select("start, t FROM spells", "AND kind = ? ORDER BY start", kind).fetchall()
+
     def events(self, latest: int = _ALL) -> list[EventMessage]:
         """Without their comparisons."""
         rows = self._select("message FROM events", "ORDER BY t DESC LIMIT ?", latest).fetchall()

@@ -8,6 +8,7 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from ictanet.stream.changes.spells import Spell
 from ictanet.stream.estimators.table import METHODS
 from ictanet.stream.jobs import Result
 from ictanet.stream.mqtt.messages import AlertMessage, EventMessage, InfoMessage
@@ -80,9 +81,11 @@ class Recorder:
         earlier = "SELECT run FROM stays WHERE bed = ? AND run != ?"
         self.writer.vital(f"DELETE FROM checkpoints WHERE run IN ({earlier})", stay.bed, stay.run)
 
-    def advance(self, t: float, wall: float) -> None:
+    def advance(self, t: float, wall: float, identity: str) -> None:
         """The stay has had signal up to `t`, which came at the wall-clock time `wall`."""
-        self.writer.bulk("UPDATE stays SET t = ?, updated = ? WHERE run = ?", t, wall, self._run)
+        self.writer.bulk(
+            "UPDATE stays SET t = ?, updated = ?, identity = ? WHERE run = ?", t, wall, identity, self._run
+        )
 
     def setup(self, info: InfoMessage) -> None:
         self.finish_summaries()
@@ -95,6 +98,10 @@ class Recorder:
 
     def gap(self, start: float, end: float) -> None:
         self.writer.vital("INSERT INTO gaps VALUES (?, ?, ?)", self._run, start, end)
+
+    def spell(self, spell: Spell) -> None:
+        """A new one, or a known one that has grown."""
+        self.writer.bulk("REPLACE INTO spells VALUES (?, ?, ?, ?)", self._run, spell.kind, spell.start, spell.end)
 
     def result(self, result: Result) -> None:
         name = result.estimator

@@ -56,6 +56,6 @@ def _delete_rows(database: sqlite3.Connection, run: str, before: float) -> int:
     for name in estimators:  # One by one, as the index is ordered.
         deleted += delete("results", "AND estimator = ?", name)
         deleted += delete("summaries", "AND estimator = ?", name)
-    for table in ("eeg", "gaps", "events"):
+    for table in ("eeg", "gaps", "spells", "events"):
         deleted += delete(table)
     return deleted + delete("alerts", "AND published")
