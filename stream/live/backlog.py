@@ -91,6 +91,13 @@ class Backlog:
         else:
             self._cost_s = took_s
 
+    def clear(self) -> list[Job]:
+        """Returns the jobs that are skipped, the running one first."""
+        if self._running is not None:
+            self._waiting.appendleft(self._running)
+            self._running = None
+        return self._skip_all_but(0)
+
     def _skip_all_but(self, newest: int) -> list[Job]:
         skipped = []
         while len(self._waiting) > newest:

@@ -17,6 +17,12 @@ RIVAL_S = 2.0
 """Two of another monitor's statuses."""
 LISTED_CHANNELS = 8
 """More would not fit an alert's banner."""
+_NOT_RUNNING = {
+    "starting": "the monitor is starting",
+    "no-signal": "no signal comes",
+    "finished": "the recording has ended",
+    "offline": "the monitor has stopped",
+}
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,10 @@ class AnalysisReport:
     failing: Mapping[str, str] = field(default_factory=dict)
     """Estimator → its error."""
     wrong_rate: str | None = None
+    obstacle: str | None = None
+    """Why the detector could not judge the latest block."""
+    obstacle_planned: bool = False
+    """A stay's first warm-up, and alerts that were switched off, are no fault."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +55,9 @@ class OutputReport:
     broker_connected: bool = True
     broker_failed: bool = False
     """Not so before the first attempt has ended."""
+    oversized: str | None = None
+    """What is too large for the broker."""
+    link_too_slow: bool = False
 
 
 class Health:
@@ -104,12 +117,23 @@ class Health:
     def heard_rival(self, now: float) -> None:
         self._last_rival = now
 
+    def why_not_judging(self, analysis: AnalysisReport) -> str | None:
+        """None if a change would be seen now."""
+        return _NOT_RUNNING.get(self.state, analysis.obstacle)
+
     def faults(self, now: float, analysis: AnalysisReport, output: OutputReport) -> dict[str, Fault]:
         """By the `cause` of their technical alerts."""
         faults = _analysis_faults(analysis)
         if self.state == "no-signal":
             advice = self.unusable_layout or "Check the amplifier and its LSL app."
             faults["no-signal"] = Fault(f"No signal. {advice}")
+        watch_due = self.state == "no-signal" or (self.state == "running" and not analysis.obstacle_planned)
+        if watch_due and (obstacle := self.why_not_judging(analysis)):
+            faults["cannot-judge"] = Fault(f"Changes cannot be judged: {obstacle}")
+        if output.oversized:
+            faults["too-large"] = Fault(output.oversized)
+        if output.link_too_slow:
+            faults["slow-link"] = Fault("The link to the broker is too slow; some results are stored but not sent")
         if output.store_problem:
             faults["store-failing"] = Fault(f"The store is failing ({output.store_problem}); results are not kept")
         if output.broker_failed:

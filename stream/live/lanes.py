@@ -1,11 +1,11 @@
-"""One worker thread for each estimator, so that a slow one holds up neither the signal nor the others."""
+"""A lane for each estimator, so that a slow one holds up neither the signal nor the others."""
 
 import asyncio
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 from ictanet.stream.jobs import Job, Result
+from ictanet.stream.live.background import in_background
 from ictanet.stream.live.backlog import Backlog
 
 
@@ -19,6 +19,7 @@ class Lane:
         self._finished = finished
         self._wake = asyncio.Event()
         self._progress = asyncio.Event()
+        self._working: asyncio.Future[Result] | None = None
 
     def offer(self, job: Job) -> None:
         self._skip(self.backlog.offer(job, time.monotonic()))
@@ -30,21 +31,30 @@ class Lane:
             self._progress.clear()
             await self._progress.wait()
 
-    async def run(self) -> None:
-        thread = ThreadPoolExecutor(1, thread_name_prefix="lane")
-        try:
-            while await self._wake.wait():
-                while self.backlog.unfinished:
-                    await self._run_next(thread)
-                self._wake.clear()
-        finally:
-            thread.shutdown(wait=False, cancel_futures=True)
+    def abandon(self) -> None:
+        """Skip all unfinished jobs. The estimator of one that is running must get no further job."""
+        if self._working is not None:
+            self._working.cancel()
+            self._working = None
+        self._skip(self.backlog.clear())
 
-    async def _run_next(self, thread: ThreadPoolExecutor) -> None:
+    async def run(self) -> None:
+        while await self._wake.wait():
+            while self.backlog.unfinished:
+                await self._run_next()
+            self._wake.clear()
+
+    async def _run_next(self) -> None:
         self._skip(self.backlog.fit(time.monotonic()))
         job = self.backlog.start_next()
         began = time.monotonic()
-        result = await asyncio.wrap_future(thread.submit(job.run))
+        working = in_background(job.run)
+        self._working = working
+        await asyncio.wait([working])
+        abandoned = self._working is None
+        if abandoned:
+            return
+        result = working.result()
         self.backlog.finish(time.monotonic() - began)
         self.failure = result.network.reason if result.failed else None
         self._finished(job, result)

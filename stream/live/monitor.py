@@ -33,6 +33,9 @@ CATCH_UP_EXTRA_S = 3.0
 """A live source buffers during the warm-up. That is worked off without skipping, for as long again and this."""
 JOBS_AHEAD = 2
 """A source that waits for the lanes leaves each this many jobs, so that none idles."""
+CHANGE_PATIENCE_S = 2.0
+END_PATIENCE_S = 20.0
+"""How long unfinished windows are waited for: while more signal waits behind them, and at its end."""
 LEAVE_S = 5.0
 """For the last messages to go out."""
 
@@ -52,7 +55,7 @@ class Monitor:
             bed, address, recorder.outbox, self._on_message, self._on_connect, lambda: self._session.will()
         )
         stay = new_stay(bed, source, settings, time.time())
-        start = start_stay(stay, recorder.last_stay(bed), settings, fresh=fresh)
+        start = start_stay(stay, recorder.last_stay(bed), source, settings, fresh=fresh)
         self._session: Session = Session(start, source, settings, self._publisher, recorder)
         self._tasks = asyncio.TaskGroup()
         self._service_tasks: list[asyncio.Task[None]] = []
@@ -74,7 +77,8 @@ class Monitor:
 
     def _start_services(self) -> None:
         services = (
-            self._publisher.link.run(),
+            self._publisher.urgent.run(),
+            self._publisher.bulk.run(),
             self._publisher.run(),
             self._keep_reporting(),
             self._keep_saving(),
@@ -109,7 +113,8 @@ class Monitor:
         async for item in self._source.items():
             await self._take(item)
             await self._hold_source_back(catch_up_until)
-        await self._end_stay()
+        await self._end_stay(END_PATIENCE_S)
+        await self._flush_results(END_PATIENCE_S)
         self._health.finish()
         log.info("Finished after %.1f s of signal.", self._session.t)
         await self._publisher.pass_on_alerts()
@@ -136,7 +141,7 @@ class Monitor:
 
     async def _change_layout(self, layout: Layout) -> None:
         self._layout = layout
-        await self._session.finish_windows()
+        await self._finish_windows(CHANGE_PATIENCE_S)
         try:
             self._session.take(layout)
             self._health.unusable_layout = ""
@@ -156,21 +161,25 @@ class Monitor:
     async def _wait_for_outputs(self) -> None:
         for lane in self._session.lanes.values():
             await lane.settle(leave=JOBS_AHEAD)
-        await self._publisher.link.drain()
+        await self._publisher.bulk.drain()
         if self._recorder.writer.crowded:
             await self._recorder.writer.flush()
 
     async def _begin_another_stay(self, gap: Gap) -> None:
-        await self._end_stay()
+        await self._end_stay(CHANGE_PATIENCE_S)
         start = StayStart(new_stay(self._bed, self._source, self._settings, time.time()))
         self._session = Session(start, self._source, self._settings, self._publisher, self._recorder, gap.until)
         self._start_lanes()
         self._session.take(Notice("The signal was away for too long to be sure of the patient: a new stay has begun."))
         await self._change_layout(self._layout)
 
-    async def _end_stay(self) -> None:
-        await self._session.finish_windows()
+    async def _end_stay(self, patience_s: float) -> None:
+        await self._finish_windows(patience_s)
         self._session.close()
+
+    async def _finish_windows(self, patience_s: float) -> None:
+        skips_nothing = math.isinf(self._source.speed)
+        await self._session.finish_windows(None if skips_nothing else patience_s)
 
     async def _leave(self, why: str = "") -> None:
         _cancel(self._lane_tasks)
@@ -181,19 +190,26 @@ class Monitor:
             else:
                 self._session.close()
         self._recorder.finish_summaries()
+        await self._publisher.pass_on_alerts()
+        await self._flush_results(LEAVE_S)
         with suppress(TimeoutError):
             await asyncio.wait_for(self._send_last_messages(), LEAVE_S)
         await self._recorder.writer.flush()
         _cancel(self._service_tasks)
 
+    async def _flush_results(self, patience_s: float) -> None:
+        """The last status must not overtake them."""
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._publisher.bulk.flush(), patience_s)
+
     async def _send_last_messages(self) -> None:
-        link = self._publisher.link
-        await self._publisher.pass_on_alerts()
+        link = self._publisher.urgent
         finished = self._health.state == "finished"  # Then no restart will send what is left.
         while not link.connected and (link.problem is None or finished):  # noqa: ASYNC110
             await asyncio.sleep(POLL_S)
         self._publish_status()
         await link.drain()
+        await self._publisher.bulk.drain()
 
     async def _keep_reporting(self) -> None:
         reported = -math.inf
@@ -219,24 +235,34 @@ class Monitor:
         if self._health.ended:
             return
         now = time.monotonic()
-        link = self._publisher.link
-        output = OutputReport(self._recorder.writer.problem, link.connected, broker_failed=link.problem is not None)
+        link = self._publisher.urgent
+        output = OutputReport(
+            store_problem=self._recorder.writer.problem,
+            broker_connected=link.connected,
+            broker_failed=link.problem is not None,
+            oversized=self._publisher.bulk.oversized(now),
+            link_too_slow=self._publisher.bulk.is_too_slow(now),
+        )
         self._session.alert_on(self._health.faults(now, self._session.report(now), output), now)
 
     def _publish_status(self) -> None:
-        if not self._publisher.link.connected:  # One goes out on connecting, so none counts as unsent.
+        if not self._publisher.urgent.connected:  # One goes out on connecting, so none counts as unsent.
             return
         now = time.monotonic()
         data_age_s = self._health.data_age_s(now)
+        obstacle = self._health.why_not_judging(self._session.report(now))
         status = self._session.status(
             self._health.state,
             now,
             detail=self._health.detail,
+            judging=obstacle is None,
+            obstacle=obstacle,
             data_age_s=None if data_age_s is None else round(data_age_s, 2),
             dropped_messages=self._commands.dropped,
-            unsent_messages=self._publisher.link.unsent,
+            unsent_messages=self._publisher.unsent,
         )
-        self._publisher.send("status", status)
+        status.notices += filter(None, [self._publisher.bulk.oversized(now), self._commands.failure])
+        self._publisher.status(status)
 
     def _on_connect(self) -> None:
         self._health.heard_own_status(time.monotonic())  # The wait for the first one begins now.

@@ -1,5 +1,6 @@
 """One stay on a running monitor: its pipeline, and the way from there to lanes, store and broker."""
 
+import asyncio
 import logging
 import time
 from collections import deque
@@ -12,13 +13,15 @@ from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.finder import MetricChanges, UsualNetwork
-from ictanet.stream.inputs.items import Gap, Item, Mark, Notice, WrongRate
+from ictanet.stream.changes.judgement import LEARNING, SWITCHED_OFF, Judgement
+from ictanet.stream.changes.spells import UNJUDGED, Spell, SpellLog
+from ictanet.stream.inputs.items import Gap, Item, Layout, Mark, Notice, RateRestored, WrongRate
 from ictanet.stream.inputs.source import Source
 from ictanet.stream.jobs import Job, Result
 from ictanet.stream.live.health import AnalysisReport, Fault
 from ictanet.stream.live.lanes import Lane
 from ictanet.stream.live.publisher import Publisher
-from ictanet.stream.live.stay import StayStart
+from ictanet.stream.live.stay import StayStart, with_outlet
 from ictanet.stream.live.technical import TechnicalAlerts
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.mqtt.link import REPEAT_S
@@ -34,7 +37,7 @@ from ictanet.stream.store.writer import STORE_ERRORS
 log = logging.getLogger(__name__)
 
 HUNG_ESTIMATOR_S = 30.0
-"""An estimator that hangs holds up alerts for no longer than this."""
+"""An estimator that hangs holds up an event's comparison for no longer than this."""
 CHECKPOINT_LEAST_S = 10.0
 CHECKPOINT_MOST_S = 300.0
 CHECKPOINT_SHARE = 1 / 30
@@ -71,6 +74,9 @@ class Session:
         self._notices: deque[Notice] = deque(maxlen=NOTICES_IN_STATUS)
         self._gaps: deque[tuple[float, float]] = deque(maxlen=GAPS_IN_STATUS)
         self._bad_channels: dict[str, str] = {}
+        self._wrong_rate: str | None = None
+        self._spells = SpellLog(GAPS_IN_STATUS)
+        self._lost_samples = 0
         self._unbroken_since = start.t
         self._checkpointed_t = start.t
         self._recorded_t = start.t
@@ -89,18 +95,27 @@ class Session:
 
     def take(self, item: Item) -> None:
         """From the source, in the source's time. Raises InputError on a layout that cannot be analysed."""
+        if self._setup is None and not isinstance(item, Layout | Notice):
+            return  # The stay began with a layout that cannot be analysed, so it has no time to place them in.
         if isinstance(item, Gap):
             item = replace(item, until=item.until + self._origin)
         elif isinstance(item, Mark):
             item = replace(item, t=item.t + self._origin)
         self._route(self._pipeline.push(item))
 
-    async def finish_windows(self) -> None:
-        """Before another layout or the end: analyse all the signal that has come."""
+    async def finish_windows(self, patience_s: float | None) -> None:
+        """Before another layout or the end: analyse the signal that has come, and skip what takes too long."""
         if self._setup is not None:
             self._route(self._pipeline.flush())
-        for lane in self.lanes.values():
-            await lane.settle()
+        try:
+            async with asyncio.timeout(patience_s):
+                for lane in self.lanes.values():
+                    await lane.settle()
+        except TimeoutError:
+            unfinished = {name: lane for name, lane in self.lanes.items() if lane.backlog.unfinished}
+            for lane in unfinished.values():
+                lane.abandon()
+            self._route([Notice(f"The last windows of {', '.join(unfinished)} took too long, and were skipped.")])
 
     def close(self) -> None:
         """End every alert and event: the stay is over."""
@@ -115,7 +130,7 @@ class Session:
         if self._setup is None or not (advanced or final):
             return
         if advanced:
-            self._recorder.advance(self.t, time.time())
+            self._recorder.advance(self.t, time.time(), with_outlet(self.stay.identity, self._source))
         self._recorded_t = self.t
         every_s = min(max(CHECKPOINT_SHARE * self.t, CHECKPOINT_LEAST_S), CHECKPOINT_MOST_S)
         due = self._source.kind == "live" and self.t - self._checkpointed_t >= every_s
@@ -147,15 +162,17 @@ class Session:
         if self.info:
             self._publisher.send("info", self.info)
         for alert in self._pipeline.book.open.values():
-            self._publisher.repeat(self._payloads.alert(alert, self.t))
+            self._publisher.queue_alert(self._payloads.alert(alert, self.t))
 
     def report(self, now: float) -> AnalysisReport:
-        wrong_rates = [notice.text for notice in self._notices if isinstance(notice, WrongRate)]
+        obstacle = self._pipeline.finder.detector.obstacle if self._setup else LEARNING
         return AnalysisReport(
             bad_channels=self._bad_channels,
             slowed=[name for name, lane in self.lanes.items() if lane.backlog.is_behind(now)],
             failing={name: lane.failure for name, lane in self.lanes.items() if lane.failure},
-            wrong_rate=wrong_rates[-1] if wrong_rates else None,
+            wrong_rate=self._wrong_rate,
+            obstacle=obstacle,
+            obstacle_planned=obstacle == SWITCHED_OFF or (obstacle == LEARNING and self._in_first_warm_up()),
         )
 
     def alert_on(self, faults: Mapping[str, Fault], now: float) -> None:
@@ -174,13 +191,21 @@ class Session:
             warmup_s=self._warmup_s(),
             bad_channels=self._bad_channels,
             gaps=list(self._gaps),
+            unjudged=self._spells.periods(UNJUDGED),
+            lost_samples=self._lost_samples,
             notices=[notice.text for notice in self._notices],
             **monitor_fields,
         )
 
     def will(self) -> m.StatusMessage:
         envelope = self._payloads.envelope(self.t, seq=m.LAST_SEQ)
-        return m.StatusMessage(**envelope, state="offline", source=self._source.kind, detail="The connection was lost.")
+        detail = "The connection was lost."
+        return m.StatusMessage(**envelope, state="offline", source=self._source.kind, detail=detail, judging=False)
+
+    def _in_first_warm_up(self) -> bool:
+        if self.stay.restarts or self._setup is None:
+            return False
+        return self.t <= self._pipeline.finder.detector.warm_up_s
 
     def _warmup_s(self) -> dict[str, float]:
         if self._setup is None:
@@ -197,7 +222,7 @@ class Session:
                 self._pipeline.book.remember(alert)
                 just_ended = alert.state == "ended" and alert.t > self.stay.t - 2 * REPEAT_S
                 if just_ended:  # The broker may have died too.
-                    self._publisher.repeat(alert)
+                    self._publisher.queue_alert(alert)
             elif alert.state != "ended":
                 revision = alert.revision + 1
                 ended = {"state": "ended", "end": max(alert.t, alert.onset), "revision": revision, "seq": revision}
@@ -208,6 +233,7 @@ class Session:
         away_s = start.t - self.stay.t
         notice = Notice(f"Resumed the stay after {away_s:.0f} s, with {kept}. For a new patient, use --new-stay.")
         self._route([Break(round(self.stay.t, 3), start.t), notice])
+        self._on_spell(Spell(UNJUDGED, self.stay.t, start.t))
 
     def _job_finished(self, job: Job, result: Result | None) -> None:
         self._route(self._pipeline.complete(job, result))
@@ -222,8 +248,10 @@ class Session:
                 case Break():
                     self._on_break(output)
                 case Notice():
-                    log.warning("%s", output.text)
-                    self._notices.append(output)
+                    self._on_notice(output)
+                case Judgement():
+                    for spell in output.spells():
+                        self._on_spell(spell)
                 case Job():
                     self.lanes[output.runner.estimator].offer(output)  # It comes back in `_job_finished`.
                 case Result():
@@ -242,6 +270,17 @@ class Session:
         assert self._setup is not None
         for path, message in self._payloads.live(output, self._setup):
             self._publisher.send(path, message)
+
+    def _on_notice(self, notice: Notice) -> None:
+        log.warning("%s", notice.text)
+        self._notices.append(notice)
+        if isinstance(notice, WrongRate):
+            self._wrong_rate = notice.text
+        elif isinstance(notice, RateRestored):
+            self._wrong_rate = None
+
+    def _on_spell(self, spell: Spell) -> None:
+        self._recorder.spell(self._spells.add(spell))
 
     def _on_setup(self, setup: Setup) -> None:
         self._setup = setup
@@ -263,6 +302,7 @@ class Session:
         assert self._setup is not None
         self._publish(block)
         self._recorder.block(block)
+        self._lost_samples += block.lost
         states = zip(self._setup.montage.names, block.states, strict=True)
         self._bad_channels = {name: state for name, state in states if state != GOOD}
 

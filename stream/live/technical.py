@@ -9,7 +9,10 @@ from ictanet.stream.live.health import Fault
 
 @dataclass(frozen=True)
 class Delays:
-    """How long a fault must last before its alert, and be gone before its end, so that neither flickers."""
+    """How long a fault must last before its alert, and be gone before its end, so that neither flickers.
+
+    A fault that is back within `end_s` counts on from where it was, so one that comes and goes is not missed.
+    """
 
     raise_s: float = 0.0
     end_s: float = 0.0
@@ -17,52 +20,84 @@ class Delays:
 
 DELAYS = {
     "bad-channels": Delays(raise_s=5, end_s=10),
+    "cannot-judge": Delays(raise_s=10, end_s=10),
     "falling-behind": Delays(end_s=15),
     "estimator-failing": Delays(end_s=5),
     "broker": Delays(raise_s=2),
     "name-in-use": Delays(end_s=5),
 }
+REWORD_S = 30.0
+"""An open alert's summary follows its fault, but no more often than this."""
 
 
 @dataclass(frozen=True)
-class _Turn:
-    """When a fault last came or went."""
-
-    present: bool
+class _Moment:
     t: float
     now: float
+
+    def seconds_since(self, earlier: "_Moment") -> float:
+        """In signal time or in the computer's, whichever has gone further."""
+        return max(self.t - earlier.t, self.now - earlier.now)
+
+
+@dataclass
+class _Course:
+    """One fault, from when it came until it has been gone for long enough."""
+
+    onset: float
+    present: bool
+    turned: _Moment
+    """When it last came or went."""
+    worded: _Moment
+    earlier_s: float = 0.0
+    """How long it had been present before that."""
+
+    def observe(self, moment: _Moment, *, present: bool) -> None:
+        if present == self.present:
+            return
+        if self.present:
+            self.earlier_s += moment.seconds_since(self.turned)
+        self.present = present
+        self.turned = moment
 
 
 class TechnicalAlerts:
     def __init__(self, book: AlertBook) -> None:
         self._book = book
-        self._turns: dict[str, _Turn] = {}
+        self._courses: dict[str, _Course] = {}
 
     def update(self, faults: Mapping[str, Fault], t: float, now: float) -> list[Alert]:
-        """Delays count in signal time `t` or in the computer's time `now`, whichever has gone further."""
+        moment = _Moment(t, now)
         raised = [cause for cause, alert in self._book.open.items() if alert.kind == "technical"]
         alerts = []
-        for cause in dict.fromkeys([*faults, *raised, *self._turns]):
+        for cause in dict.fromkeys([*faults, *raised, *self._courses]):
             present = cause in faults
-            if cause not in self._turns or self._turns[cause].present != present:
-                self._turns[cause] = _Turn(present, t, now)
-            turn = self._turns[cause]
-            lasted_s = max(now - turn.now, t - turn.t)
+            course = self._courses.setdefault(cause, _Course(t, present, turned=moment, worded=moment))
+            course.observe(moment, present=present)
+            lasted_s = moment.seconds_since(course.turned)
             delays = DELAYS.get(cause, Delays())
-            if present and lasted_s >= delays.raise_s:
-                alerts += self._raise(cause, faults[cause], turn.t, t)
+            if present and course.earlier_s + lasted_s >= delays.raise_s:
+                alerts += self._raise(cause, faults[cause], course, moment)
             elif not present and lasted_s >= delays.end_s:
-                alerts += self._book.end(cause, turn.t)
+                alerts += self._book.end(cause, course.turned.t)
+                del self._courses[cause]
         return alerts
 
-    def _raise(self, cause: str, fault: Fault, onset: float, t: float) -> list[Alert]:
+    def _raise(self, cause: str, fault: Fault, course: _Course, moment: _Moment) -> list[Alert]:
         alert = self._book.open.get(cause)
         if alert is None:
+            course.worded = moment
+            onset = round(course.onset, 3)
             return self._book.begin(
-                cause, t, kind="technical", onset=round(onset, 3), summary=fault.summary, channels=fault.channels
+                cause, moment.t, kind="technical", onset=onset, summary=fault.summary, channels=fault.channels
             )
-        if set(fault.channels) <= set(alert.channels):
-            return []
-        # More has gone wrong than was acknowledged.
-        channels = tuple(dict.fromkeys([*fault.channels, *alert.channels]))
-        return self._book.change(cause, summary=fault.summary, channels=channels, state="raised", acknowledged=False)
+        if not set(fault.channels) <= set(alert.channels):  # More has gone wrong than was acknowledged.
+            course.worded = moment
+            channels = tuple(dict.fromkeys([*fault.channels, *alert.channels]))
+            return self._book.change(
+                cause, summary=fault.summary, channels=channels, state="raised", acknowledged=False
+            )
+        if fault.summary != alert.summary and moment.seconds_since(course.worded) >= REWORD_S:
+            course.worded = moment
+            return self._book.change(cause, summary=fault.summary)
+        return []

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from ictanet.stream.changes.alerts import AlertBook
+from ictanet.stream.inputs.source import Outlet
 from ictanet.stream.live.backlog import MAX_WAITING, Backlog
 from ictanet.stream.live.health import AnalysisReport, Fault, Health, OutputReport
 from ictanet.stream.live.stay import ends_stay, new_stay, start_stay
@@ -14,7 +15,7 @@ from ictanet.stream.live.technical import TechnicalAlerts
 from ictanet.stream.store.recorder import LastStay
 from tests.signals import settings_with
 
-LIVE = SimpleNamespace(kind="live", identity="amp")
+LIVE = SimpleNamespace(kind="live", identity="amp", outlet=None)
 
 
 def job(number):
@@ -76,7 +77,8 @@ def health():
 
 def test_silence_is_a_fault_until_samples_return(health):
     assert (health.time_passed(2), causes(health, 2)) == (False, set())
-    assert (health.time_passed(3), health.state, causes(health, 3)) == (True, "no-signal", {"no-signal"})
+    assert (health.time_passed(3), health.state) == (True, "no-signal")
+    assert causes(health, 3) == {"no-signal", "cannot-judge"}
     assert (health.samples_came(4), causes(health, 4)) == (True, set())
 
 
@@ -102,13 +104,32 @@ def test_a_technical_alert_waits_out_a_flicker_and_is_raised_again_when_more_fai
     book = AlertBook("run")
     alerts = TechnicalAlerts(book)
     one, two = ({"bad-channels": Fault("Bad", names)} for names in (("C3",), ("C3", "C4")))
-    assert [alerts.update(faults, t, 0) for t, faults in ((0, one), (4, {}), (6, one), (10, one))] == [[]] * 4
+    course = ((-20, one), (-16, {}), (-6, {}), (6, one), (10, one))
+    assert [alerts.update(faults, t, 0) for t, faults in course] == [[]] * 5
     (raised,) = alerts.update(one, 11, 0)
     book.acknowledge(raised.id)
     (worse,) = alerts.update(two, 12, 0)
     assert (raised.onset, worse.id, worse.state) == (6, raised.id, "raised")
     assert not alerts.update({}, 13, 0)
     assert alerts.update({}, 13, 10)[0].end == 13  # The signal stands still, and the computer's clock goes on.
+
+
+def test_a_fault_that_comes_and_goes_adds_up_and_its_summary_follows_it():
+    alerts = TechnicalAlerts(AlertBook("run"))
+    gaps, channels = ({"cannot-judge": Fault(why)} for why in ("gaps", "channels"))
+    assert not any(alerts.update(faults, t, 0) for t, faults in ((0, gaps), (8, {}), (9, gaps), (10, gaps)))
+    assert alerts.update(gaps, 11, 0)[0].onset == 0
+    assert not alerts.update(channels, 12, 0)
+    assert alerts.update(channels, 41, 0)[0].summary == "channels"
+
+
+def test_only_a_running_monitor_without_an_obstacle_is_judging(health):
+    blind = AnalysisReport(obstacle="too few channels are good")
+    assert health.why_not_judging(AnalysisReport()) is None
+    assert set(health.faults(1, blind, OutputReport())) == {"cannot-judge"}
+    assert not health.faults(1, replace(blind, obstacle_planned=True), OutputReport())
+    health.time_passed(3)
+    assert health.why_not_judging(AnalysisReport()) == "no signal comes"
 
 
 @pytest.mark.parametrize(
@@ -120,18 +141,29 @@ def test_a_technical_alert_waits_out_a_flicker_and_is_raised_again_when_more_fai
         (LIVE, {}, 601, False, False),
         (LIVE, {}, -30, False, False),
         (LIVE, {"signal__high_hz": 40}, 30, False, False),
-        (SimpleNamespace(kind="live", identity="other"), {}, 30, False, False),
-        (SimpleNamespace(kind="replay", identity="amp"), {}, 30, False, False),
+        (SimpleNamespace(kind="live", identity="other", outlet=None), {}, 30, False, False),
+        (SimpleNamespace(kind="replay", identity="amp", outlet=None), {}, 30, False, False),
     ],
 )
 def test_only_the_same_live_stream_resumes_and_only_soon(source, overrides, away_s, fresh, resumes):
     last = replace(new_stay("bed-1", LIVE, settings_with(), 1000), t=100)
     settings = settings_with(**overrides)
     new = new_stay("bed-1", source, settings, 1000 + away_s)
-    start = start_stay(new, LastStay(last, [], None), settings, fresh=fresh)
+    start = start_stay(new, LastStay(last, [], None), source, settings, fresh=fresh)
     assert (start.stay.run, start.t) == ((last.run, 130) if resumes else (new.run, 0))
 
 
 def test_only_a_long_silence_of_a_live_stream_ends_the_stay():
     assert [ends_stay(silence_s, LIVE, settings_with()) for silence_s in (599, 601)] == [False, True]
     assert not ends_stay(1e6, SimpleNamespace(kind="replay"), settings_with())
+
+
+@pytest.mark.parametrize(
+    ("outlet", "resumed"), [(Outlet("old", 0), True), (Outlet("new", 1005), True), (Outlet("twin", 900), False)]
+)
+def test_a_stay_resumes_on_its_outlet_or_a_later_one_but_not_on_a_twin(outlet, resumed):
+    before, after = (SimpleNamespace(kind="live", identity="amp", outlet=each) for each in (Outlet("old", 0), outlet))
+    last = new_stay("bed-1", before, settings_with(), 1000)
+    new = new_stay("bed-1", after, settings_with(), 1010)
+    start = start_stay(new, LastStay(last, [], None), after, settings_with(), fresh=False)
+    assert (start.stay.run == last.run) == resumed

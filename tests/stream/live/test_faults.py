@@ -8,7 +8,6 @@ from pathlib import Path
 import psutil
 import pytest
 
-from ictanet.stream.mqtt.link import MAX_QUEUED, Link, Outgoing
 from ictanet.stream.store.reading import choose_stay, open_store
 from tests.services import Subscriber, need
 from tests.signals import SIX, noise, until_seizure
@@ -75,20 +74,6 @@ def test_a_stalled_subscriber_holds_up_nobody_on_the_embedded_broker(start, stac
     assert psutil.Process(demo.process.pid).children()[0].memory_info().rss < 150 * 2**20
 
 
-def test_the_queue_for_a_broker_that_is_away_is_bounded():
-    link = Link(None, [], print)
-    for _ in range(MAX_QUEUED + 7):
-        link.send(Outgoing("event", b"{}", durable=True))
-    link.send(Outgoing("alert", b"{}", durable=True, delivered=print))
-    assert link.unsent == 7
-
-
-def test_a_message_too_large_for_any_broker_does_not_block_the_queue():
-    link = Link(None, [], print)
-    link.send(Outgoing("event", bytes(16 * 2**20), durable=True))
-    assert link.unsent == 1
-
-
 def test_an_estimator_that_raises_gives_nulls_and_an_alert_while_the_others_go_on(start, quick, heard):
     prelude = PATCH.format("assert not 400 < start < 2400, 'broken'")
     start("demo", *quick, "--estimators", "te,rcgci", "--speed", 4, prelude=prelude)
@@ -148,3 +133,12 @@ def test_a_jumping_wall_clock_changes_no_signal_time_and_expires_nothing(start, 
     with open_store(tmp_path / "s.sqlite") as database:
         times = [t for t, _, _ in choose_stay(database, None)[1].results("rcgci")]
     assert times == [2 + k / 2 for k in range(len(heard.on("metrics")))]
+
+
+def test_a_fault_of_the_monitors_own_in_a_command_is_not_blamed_on_the_sender(start, quick, heard):
+    prelude = "from ictanet.stream.pipeline import Pipeline\nPipeline._note = lambda self, mark: {}['broken']"
+    start("demo", *quick, prelude=prelude)
+    heard.first("signal")
+    heard.send("bed-1/command/mark", {"text": "jerk"})
+    status = heard.first("status", notices=lambda notices: "failed at command/mark: KeyError" in str(notices))
+    assert (status["dropped_messages"], status["state"]) == (0, "running")
