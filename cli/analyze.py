@@ -92,6 +92,7 @@ def _remarks(run: dict[str, Any]) -> list[str]:
         "Left out": [f"{label} ({why})" for label, why in run["excluded"].items()],
         "Bad signal at times": list(bad),
         "Gaps": [f"{start:g}–{end:g} s" for start, end in run["gaps"]],
+        "Not judged": [f"{start:g}–{end:g} s" for start, end in run["unjudged"]],
     }
     remarks = []
     for title, found in lists.items():

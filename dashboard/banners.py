@@ -61,6 +61,8 @@ def header(bed: Bed, condition: Condition) -> list[Any]:
     age = f"Data {bed.data_age_s:.0f} s old" if math.isfinite(bed.data_age_s) else "No data yet"
     count = len(bed.standing_alerts())
     facts = [bed.clock.label(bed.t), age, quality(bed), counted(count, "alert")]
+    if bed.info and bed.info.stream:
+        facts.insert(0, bed.info.stream)
     return [
         html.H1(bed.name),
         source_badge(bed),
@@ -110,9 +112,16 @@ def alert_bar(bed: Bed, at: float | None, *, stale: bool) -> list[Any]:
         shown.append(html.Div([html.Strong("◀ REVIEW"), words, way_back], className="alert review"))
     if shown:
         return shown
-    watching = not stale and bed.status is not None and "alerts" not in bed.status.warmup_s
-    calm = "No open alerts" if watching else "Not watching for network changes now"
-    return [html.Div(calm, className="alert none")]
+    return [html.Div(_without_alerts(bed, stale=stale), className="alert none")]
+
+
+def _without_alerts(bed: Bed, *, stale: bool) -> str:
+    status = bed.status
+    if not stale and status is not None and status.obstacle:
+        return f"Not watching for network changes: {status.obstacle}"
+    if stale or status is None or "alerts" in status.warmup_s:
+        return "Not watching for network changes now"
+    return "No open alerts"
 
 
 def remarks(bed: Bed) -> list[str]:
@@ -126,6 +135,8 @@ def remarks(bed: Bed) -> list[str]:
             found.append(f"{name} is slowed to every {step_s:g} s.")
     if skipped := [f"{name} {count}" for name, count in bed.status.skipped.items() if count]:
         found.append(f"Windows skipped: {', '.join(skipped)}.")
+    if bed.status.lost_samples:
+        found.append(f"Lost samples filled in: {bed.status.lost_samples}.")
     found += bed.status.notices[-SHOWN_NOTICES:]
     if excluded := [f"{label} ({why})" for label, why in bed.info.excluded.items()]:
         found.append(f"Left out: {'; '.join(excluded)}.")

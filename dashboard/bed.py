@@ -11,6 +11,7 @@ import numpy as np
 from ictanet.dashboard.clock import Clock
 from ictanet.dashboard.trend_buffer import TrendBuffer
 from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.judgement import LEARNING, SWITCHED_OFF
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.trend import TrendRows
 
@@ -66,6 +67,7 @@ class Bed:
         self.changes: dict[str, m.ChangeMessage] = {}
         self.baselines: dict[str, m.BaselineMessage] = {}
         self.gaps: dict[float, float] = {}
+        self.unjudged: dict[float, float] = {}
         self.events: dict[str, m.EventMessage] = {}
         self.alerts: dict[str, m.AlertMessage] = {}
         self.has_history = False
@@ -97,6 +99,7 @@ class Bed:
         self.status = status
         self.t = max(self.t, status.t)
         self.gaps |= dict(status.gaps)
+        self.unjudged |= dict(status.unjudged)
         if not retained:
             self._status_at = time.monotonic()
         if status.source == "live" and status.state == "running":
@@ -161,6 +164,7 @@ class Bed:
                 raise ValueError("a row has no time")
             self.trends[estimator].fill_in(rows)
         self.gaps |= dict(history.gaps)
+        self.unjudged |= dict(history.unjudged)
         for event in history.events:
             self._take_event(event)
         for alert in history.alerts:
@@ -203,8 +207,12 @@ class Bed:
             return Condition("No data", "The monitor is running, but its results do not arrive.")
         if self.states and self.good_channels < MIN_GOOD_CHANNELS:
             return Condition("No usable signal", f"Fewer than {MIN_GOOD_CHANNELS} channels are good.", "wait")
-        if left_s := status.warmup_s.get("alerts"):
+        if status.obstacle in (None, LEARNING) and (left_s := status.warmup_s.get("alerts")):
             return Condition("Warming up", f"Alerts begin in {left_s:.0f} s.", "wait")
+        if status.obstacle == SWITCHED_OFF:
+            return Condition("Alerts off", "", "wait")
+        if status.obstacle:
+            return Condition("Cannot judge", f"{status.obstacle.capitalize()}.", "wait")
         return Condition("Running", "", "ok")
 
 

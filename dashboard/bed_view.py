@@ -231,6 +231,7 @@ class BedView:
 
 def _spans(bed: Bed) -> list[Span]:
     spans = [Span("gap", start, end) for start, end in bed.gaps.items()]
+    spans += [Span("unjudged", start, end) for start, end in bed.unjudged.items()]
     for alert in bed.alerts.values():
         if alert.kind != "technical" and alert.run == bed.run:
             spans.append(Span(alert.priority, alert.onset, alert.end or bed.t))

@@ -66,10 +66,11 @@ def _tile(bed: Bed, condition: Condition, theme: Theme) -> Any:
     unshown = len(alerts) - SHOWN_ALERTS
     level = level_of(alerts[0]) if alerts else ""
     stale = "stale" if condition.stale else ""
+    stream = bed.info.stream if bed.info else ""
     title = [html.H2(bed.name), source_badge(bed), state_badge(condition)]
     parts = [
         html.A(title, href=f"/?bed={bed.name}", className="bar"),
-        html.P(condition.detail or quality(bed), className="note"),
+        html.P(" · ".join(filter(None, [stream, condition.detail or quality(bed)])), className="note"),
         *_sparkline(bed, theme),
         *(alert_banner(bed, alert, brief=True) for alert in alerts[:SHOWN_ALERTS]),
         html.P(f"and {unshown} more", className="note") if unshown > 0 else None,

@@ -38,13 +38,13 @@ THIN_WIDTHS = 200
 LABEL_WIDTHS = 12
 """How many fit along the axis: of the narrowest span drawn, of one so thin that it needs full colour, of labels."""
 _COLOURS = {"high": HIGH, "medium": MEDIUM, "mark": MARK}
-_WORDS = {"high": "‼ high", "medium": "! medium", "gap": "gap"}
+_WORDS = {"high": "‼ high", "medium": "! medium", "gap": "gap", "unjudged": "not judged"}
 
 
 @dataclass(frozen=True)
 class Span:
     kind: str
-    """`high`, `medium`, `mark` or `gap`."""
+    """`high`, `medium`, `mark`, `gap` or `unjudged`."""
     start: float
     end: float
     label: str = ""

@@ -71,6 +71,8 @@ def _event_table(report: Report, analysis: Analysis, clock: Clock) -> None:
         "Alerts and marks",
         "A medium alert is a lasting change of the network; a high one also has a larger, rhythmic signal.",
     )
+    if unjudged_s := sum(end - start for start, end in analysis.unjudged):
+        report.paragraph(f"For {unjudged_s:.0f} of {analysis.duration:.0f} s, no change could have been seen.")
     listed = [_Listed(mark.t, float(mark.duration_s), mark.kind, mark.text) for mark in analysis.marks]
     for alert in analysis.alerts:
         end = alert.end or analysis.duration
@@ -108,6 +110,7 @@ def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> 
     spans = [Span(alert.priority, alert.onset, alert.end or analysis.duration) for alert in analysis.alerts]
     spans += [Span("mark", mark.t, mark.t + mark.duration_s, mark.text) for mark in analysis.marks]
     spans += [Span("gap", start, end) for start, end in analysis.gaps]
+    spans += [Span("unjudged", start, end) for start, end in analysis.unjudged]
     data = TrendData(
         rows=TrendRows.of_table(analysis.trends[estimator], len(about["metrics"]), len(analysis.channels)),
         metrics=about["metrics"],
@@ -141,5 +144,6 @@ def _quality(report: Report, analysis: Analysis, clock: Clock) -> None:
         seconds[channel, state] += round(end - start) or 1
     rows = [(channel, f"{state} for {total} s") for (channel, state), total in seconds.most_common()]
     rows += [("all", f"gap from {clock.label(start)} to {clock.label(end)}") for start, end in analysis.gaps]
+    rows += [("all", f"not judged from {clock.label(start)} to {clock.label(end)}") for start, end in analysis.unjudged]
     rows += [(label, f"left out: {why}") for label, why in analysis.excluded.items()]
     report.table(Table(("channel", "problem"), rows), {"channel": "Channel", "problem": "Problem"})

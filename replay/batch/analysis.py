@@ -13,6 +13,8 @@ from ictanet.replay.playback.playlist import Playlist
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
+from ictanet.stream.changes.judgement import Judgement
+from ictanet.stream.changes.spells import UNJUDGED, SpellLog
 from ictanet.stream.inputs.items import Mark, Notice
 from ictanet.stream.jobs import Result
 from ictanet.stream.mqtt.payloads import describe
@@ -54,6 +56,10 @@ class Analysis:
     reasons: dict[str, dict[str, int]] = field(default_factory=dict)
     """Estimator → why values were undefined or guarded → in how many windows."""
     notices: list[str] = field(default_factory=list)
+    unjudged: list[tuple[float, float]] = field(default_factory=list)
+    """When the detector could not have seen a change."""
+    lost_samples: int = 0
+    """Short losses that were filled."""
 
 
 def check_length(playlist: Playlist, setup: Setup) -> None:
@@ -103,6 +109,7 @@ class _Collector:
         self._nodes = setup.space.nodes
         self._alerts: dict[str, Alert] = {}
         self._bad_signal = BadSignalLog(setup.montage.names)
+        self._spells = SpellLog()
         self._series = {
             runner.estimator: EstimatorSeries(
                 runner.estimator, runner.window_s, len(info["channels"]), playlist.duration_s, networks=networks
@@ -117,6 +124,10 @@ class _Collector:
                 self._series[output.estimator].add(output)
             case Block():
                 self._bad_signal.add(output)
+                analysis.lost_samples += output.lost
+            case Judgement():
+                for spell in output.spells():
+                    self._spells.add(spell)
             case Setup() if output.space.nodes != self._nodes:
                 raise InputError(
                     "The files have different channels. Analyse them apart, or name the shared ones with --channels."
@@ -135,6 +146,9 @@ class _Collector:
         analysis = self._analysis
         analysis.alerts = list(self._alerts.values())
         analysis.bad_signal = self._bad_signal.spans
+        analysis.unjudged = self._spells.periods(UNJUDGED)
+        if analysis.lost_samples:
+            analysis.notices.append(f"{analysis.lost_samples} lost samples were filled in.")
         for estimator, series in self._series.items():
             analysis.metrics[estimator] = series.metrics()
             analysis.trends[estimator] = series.finish_trend()

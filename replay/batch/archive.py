@@ -18,6 +18,8 @@ from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import find_recordings
 
+RESULTS_EDITION = 2
+"""Raise it when the same input comes to give other results, so that a rerun does not keep the old ones."""
 DIGEST_LETTERS = 16
 FOLDER_DIGEST_LETTERS = 6
 """Enough to tell apart the files of an archive that share a name."""
@@ -35,6 +37,7 @@ class SummaryRow(NamedTuple):
     medium_alerts: int | None = None
     high_alerts: int | None = None
     message: str = ""
+    unjudged_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,8 @@ class Task:
             inputs += sorted(file.parent.glob("*_channels.tsv"))
         stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.exists()]
         settings = options.settings.model_dump_json()
-        return _digest(stamps, settings, options.start_s, options.stop_s, options.stream, version("ictanet"))
+        maker = (version("ictanet"), RESULTS_EDITION)
+        return _digest(stamps, settings, options.start_s, options.stop_s, options.stream, maker)
 
     def is_done(self) -> bool:
         wanted = ["metrics.csv", "events.tsv"]
@@ -171,4 +175,5 @@ def _summary_row(task: Task, failure: str | None) -> SummaryRow:
         medium_alerts=run["alerts"]["medium"],
         high_alerts=run["alerts"]["high"],
         message=" ".join(run["notices"]),
+        unjudged_s=round(sum(end - start for start, end in run["unjudged"]), 3),
     )

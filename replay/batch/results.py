@@ -91,6 +91,8 @@ def _describe_run(analysis: Analysis) -> dict[str, Any]:
         "duration": analysis.duration,
         "start": analysis.start,
         "gaps": analysis.gaps,
+        "unjudged": analysis.unjudged,
+        "lost_samples": analysis.lost_samples,
         "bad_signal": analysis.bad_signal,
         "marks": marks,
         "alerts": {"medium": priorities.count("medium"), "high": priorities.count("high")},

@@ -16,6 +16,7 @@ from ictanet.replay.events.loading import SEIZURE, is_store, labelled, load_mark
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import SUFFIXES, find_recordings
 from ictanet.replay.readers.tables import UNNAMED, mark_of, read_rows
+from ictanet.stream.changes.spells import UNJUDGED
 from ictanet.stream.inputs.items import Mark
 from ictanet.stream.store.reading import choose_stay, open_store
 
@@ -38,6 +39,8 @@ class _Alerts(NamedTuple):
     marks: list[Mark]
     watched: _Span | None
     """The part of the recording that was watched for them, if that is known."""
+    unjudged_s: float | None
+    """For how long in that the detector could not judge, if that is known."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,7 @@ class Score:
     found: int
     false_alerts: int
     hours: float
+    unjudged_hours: float | None = None
 
     def figures(self) -> dict[str, float | None]:
         claimed = self.found + self.false_alerts
@@ -83,6 +87,7 @@ def _annotation(marks: Sequence[Mark], duration_s: float) -> Annotation:
 def score_paths(alerts: Path, reference: Path, priority: str, label: str | None, duration_s: float | None) -> Score:
     """Only what was analysed is scored."""
     scores = []
+    unjudged_s = []
     texts: set[str] = set()
     for alerts_path, reference_path in _pairs(alerts, reference):
         raised = _load_alerts(alerts_path, priority)
@@ -93,11 +98,13 @@ def score_paths(alerts: Path, reference: Path, priority: str, label: str | None,
         if raised.watched:
             events = _within(span, events)
         scores.append(score_events(_timed_from(span, raised.marks), _timed_from(span, events), span.end - span.start))
+        unjudged_s.append(raised.unjudged_s)
     total = Score(
         events=sum(score.events for score in scores),
         found=sum(score.found for score in scores),
         false_alerts=sum(score.false_alerts for score in scores),
         hours=sum(score.hours for score in scores),
+        unjudged_hours=None if None in unjudged_s else sum(filter(None, unjudged_s)) / 3600,
     )
     if label and not labelled([Mark(0, text) for text in texts], label):
         raise InputError(f"No event is labelled '{label}'. {suggestion(label, texts)}")
@@ -176,7 +183,8 @@ def _stored_alerts(path: Path, priorities: Sequence[str]) -> _Alerts:
             if alert.kind == "network-change" and alert.priority in priorities:
                 end = stay.t if alert.end is None else alert.end
                 marks.append(Mark(reader.start_s + alert.onset, alert.summary, end - alert.onset))
-        return _Alerts(marks, _Span(reader.start_s, reader.start_s + stay.t))
+        watched = _Span(reader.start_s, reader.start_s + stay.t)
+        return _Alerts(marks, watched, _total_s(reader.spells(UNJUDGED)))
 
 
 def _tabled_alerts(path: Path, priorities: Sequence[str]) -> _Alerts:
@@ -190,7 +198,12 @@ def _tabled_alerts(path: Path, priorities: Sequence[str]) -> _Alerts:
         start_s = 0
         length_s = _length(path)
     watched = _Span(start_s, start_s + length_s) if length_s else None
-    return _Alerts(marks, watched)
+    return _Alerts(marks, watched, _total_s(run.get("unjudged", [])))
+
+
+def _total_s(unjudged: Sequence[Sequence[float]]) -> float | None:
+    """Every run begins unjudged, so one without any such time did not record it."""
+    return sum(end - start for start, end in unjudged) if unjudged else None
 
 
 def _length(path: Path) -> float | None:
