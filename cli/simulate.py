@@ -13,7 +13,7 @@ DEPTH_LEADERS = (2, 20)
 
 
 def simulate(
-    system: Annotated[Literal["henon", "mackey-glass", "var", "sources", "depth", "patient"], Argument()],
+    system: Annotated[Literal["henon", "mackey-glass", "var", "sources", "depth", "patient", "living"], Argument()],
     out: Annotated[Path, Option(metavar="FILE", help="The EDF+ file; the true network goes beside it.")],
     network: Annotated[Literal["random", "small-world", "scale-free"], Option(help="For the first three.")] = "random",
     nodes: Annotated[int, Option(min=3, max=128, help="For the first three.")] = 20,
@@ -24,6 +24,7 @@ def simulate(
     import numpy as np
 
     from ictanet.replay.simulators import depth, kotiuchyi, koutlis
+    from ictanet.replay.simulators.living import LivingPatient
     from ictanet.replay.simulators.patient import Patient
     from ictanet.replay.simulators.simulation import write_simulation
 
@@ -36,6 +37,8 @@ def simulate(
         raise InputError(f"{path} exists, and is no simulation. Choose another name.")
     if system == "patient":
         simulation = Patient(seed).recorded(seconds)
+    elif system == "living":
+        simulation = LivingPatient(seed, day_s=seconds).recorded(seconds)
     elif system == "sources":
         trials_each = seconds * kotiuchyi.RATE_HZ // (2 * kotiuchyi.TRIAL)  # There are two conditions.
         simulation = kotiuchyi.mixed_sources(max(trials_each, 1), random)
