@@ -5,21 +5,20 @@ It hands out jobs and takes their results back, so that its caller decides where
 
 import math
 from collections import deque
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import AlertBook
-from ictanet.stream.changes.detector import SIGNAL_WINDOW_S
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.finder import ChangeFinder, Finding
+from ictanet.stream.changes.observer import Observation, Observer
 from ictanet.stream.changes.slow import pair_categories
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
 from ictanet.stream.jobs import EstimatorRunner, Job, Result, check_estimators
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
 from ictanet.stream.preprocessing.montage import Montage, choose_montage
 from ictanet.stream.preprocessing.spaces import Space, choose_space
-from ictanet.stream.windows import SlidingWindows, Window
+from ictanet.stream.windows import SlidingWindows
 
 MAX_TEXT = 500
 """A mark's text is cut to this many characters, since every message about its event repeats it."""
@@ -149,7 +148,7 @@ class Pipeline:
             else:
                 outputs += self.close()
         if finder is None:
-            finder = ChangeFinder(setup.space.nodes, setup.runners, self._settings, self.book)
+            finder = ChangeFinder(setup.space, setup.runners, self._settings, self.book)
         self._analysis = _LayoutAnalysis(setup, finder, t, self._patience_s)
         outputs.append(setup)
         outputs += finder.end_orphans(t)
@@ -160,12 +159,6 @@ class Pipeline:
         return outputs
 
 
-class _UnjudgedBlock(NamedTuple):
-    t: float
-    window: Window | None
-    """The signal up to the block's end, for the detector. None just after a gap."""
-
-
 class _LayoutAnalysis:
     """The way from samples to blocks, jobs and findings, for as long as the source keeps one layout."""
 
@@ -174,16 +167,17 @@ class _LayoutAnalysis:
         self.finder = finder
         self._patience_s = patience_s
         self._rate_hz = setup.settings.signal.rate_hz
-        self._signal_length = round(SIGNAL_WINDOW_S * self._rate_hz)
+        self._observer = Observer(setup.space, self._rate_hz)
         self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
-        self._unjudged: deque[_UnjudgedBlock] = deque()
+        self._unjudged: deque[Observation] = deque()
         self._unfinished: set[Job] = set()
         self._judged_t = t
         self.restart(t)
 
     def restart(self, t: float) -> None:
         self.preprocessor.restart(t)
-        longest = max(self._signal_length, *(runner.length for runner in self._setup.runners))
+        longest = max(runner.length for runner in self._setup.runners)
+        self._whole_signal = SlidingWindows(self._setup.space, self._rate_hz, self._observer.length)
         self._windows = SlidingWindows(self._setup.space, self._rate_hz, longest)
         self.finder.interrupt()
 
@@ -212,21 +206,21 @@ class _LayoutAnalysis:
             return []
         outputs: list[Output] = []
         for item in preprocessed:
-            outputs.append(item)
-            if isinstance(item, Block):
-                outputs += self._add_block(item)
+            outputs += self._add_block(item) if isinstance(item, Block) else [item]
         return [*outputs, *self._judge_ready_blocks()]
 
-    def _add_block(self, block: Block) -> list[Job]:
-        """Returns a job for each window that the block completes."""
-        self._windows.add(block)
+    def _add_block(self, block: Block) -> list[Output]:
+        """Returns the block with its context, and a job for each window that the block completes."""
+        self._whole_signal.add(block)
+        self._windows.add(replace(block, samples=block.cleaned.samples) if block.cleaned else block)
         jobs = []
         for runner in self._setup.runners:
             for window in self._windows.completed(runner.length, runner.step):
                 jobs.append(Job(runner, window))
         self._unfinished.update(jobs)
-        self._unjudged.append(_UnjudgedBlock(block.t, self._windows.latest(self._signal_length)))
-        return jobs
+        seen = self._observer.observe(block.t, self._whole_signal.latest(self._observer.length))
+        self._unjudged.append(seen)
+        return [replace(block, context=seen.context), *jobs]
 
     def _judge_ready_blocks(self) -> list[Finding]:
         """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
@@ -235,13 +229,13 @@ class _LayoutAnalysis:
 
         # An alert waits for the deciding estimators only.
         overdue_t = self.preprocessor.t - ALERTS_PATIENCE_SHARE * self._patience_s
-        deciding = [job for job in awaited if job.runner.estimator in self.finder.detector.deciding]
+        deciding = [job for job in awaited if job.runner.estimator in self.finder.detector.flows.deciding]
         undecided_t = min((job.window.t for job in deciding if job.window.t > overdue_t), default=math.inf)
         findings: list[Finding] = []
         while self._unjudged and self._unjudged[0].t < undecided_t:
-            block = self._unjudged.popleft()
-            findings += self.finder.judge(self._judged_t, block.t, block.window)
-            self._judged_t = block.t
+            seen = self._unjudged.popleft()
+            findings += self.finder.judge(self._judged_t, seen)
+            self._judged_t = seen.t
 
         # An event's comparison waits for all of them.
         first_awaited_t = min((job.window.t for job in awaited), default=math.inf)

@@ -1,126 +1,151 @@
-"""Chooses the alert model's constants on the Siena files, and scores that choice with each patient left out."""
+"""High and medium alerts on the public recordings, each by a forest that was grown without that person."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import replace
-from itertools import product
+import multiprocessing
+import sys
+from collections import Counter
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.common import DATA, table
-from ictanet.replay.batch.runner import run_pipeline
-from ictanet.replay.playback.playlist import Playlist
-from ictanet.replay.readers import open_recording
-from ictanet.stream.changes.alerts import Alert
-from ictanet.stream.changes.scores import Deviation, Model
-from ictanet.stream.inputs.items import Item
-from ictanet.stream.pipeline import Pipeline
-from ictanet.stream.settings import load_settings
+from benchmarks.common import table
+from benchmarks.train.corpus import fold_path
+from benchmarks.train.recordings import SPLICE_S, fold_of, paths, person_of
+from ictanet.replay import Analysis, analyze
+from ictanet.stream.changes import detector
+from ictanet.stream.changes.episodes import Scores, episodes_in
+from ictanet.stream.changes.flows import FlowFollower
+from ictanet.stream.changes.seizures.features import Features
+from ictanet.stream.changes.seizures.forest import load_forest, shipped_forest
 
-SPLICE_S = 60.0
-DECIDING = load_settings(overrides={"estimators": "rcgci,infodyn"})
+DECIDING = ("rcgci", "infodyn")
 """The two estimators that decide under the default preset, so its alerts are these."""
-Score = Callable[[Deviation], float]
-Run = tuple[list[tuple[float, Deviation]], list[Alert]]
+LEFT = ("F7", "T3", "T5")
+RIGHT = ("F8", "T4", "T6")
+RIGHT_SIDED = ("PN00", "PN11")
+GROUPS = {
+    "Headset, sitting": ("headset", "*"),
+    "Flicker": ("flicker", "*"),
+    "Rest and sums": ("eegmat", "*"),
+    "Sleep, blinks and jaw": ("ordinary", "*"),
+    "Siena controls": ("siena", "control*"),
+    "CHB-MIT background": ("chbmit", "*background"),
+    "Siena seizures": ("siena", "seizure*"),
+    "CHB-MIT seizure": ("chbmit", "*seizure"),
+    "ECoG seizure": ("ecog", "*14ch"),
+}
+AT_REST = ("Headset, sitting", "Flicker", "Rest and sums")
 
 
-def run(items: Iterable[Item]) -> Run:
-    pipeline, deviations, alerts = Pipeline(DECIDING), {}, {}
-    judge = None
-    for output in run_pipeline(pipeline, items):
-        if judge is None:
-            detector = pipeline.finder.detector
-            judge = detector.update
-
-            def recording(
-                t: float, window: object, judge: Callable = judge, detector: object = detector
-            ) -> list[Alert]:
-                found = judge(t, window)
-                deviations[t] = detector.deviation
-                return found
-
-            detector.update = recording
-        if isinstance(output, Alert):
-            alerts[output.id] = output
-    return [(t, deviation) for t, deviation in deviations.items() if deviation], list(alerts.values())
+class Run(NamedTuple):
+    name: str
+    analysis: Analysis
+    amplitude: float
+    network: float
+    """The peaks of the two plain baselines: the third-largest growth at 2.5–13 Hz, and the raw network score."""
 
 
-def peaks(runs: dict[str, Run], score: Score) -> dict[str, float]:
-    """A seizure counts only after its splice; a control counts at any time."""
-    return {
-        name: max(score(deviation) for t, deviation in found if t > SPLICE_S or name.startswith("control"))
-        for name, (found, _) in runs.items()
-    }
+def lobe_of(name: str) -> tuple[str, ...]:
+    return RIGHT if any(patient in name for patient in RIGHT_SIDED) else LEFT
 
 
-def threshold_for(values: dict[str, float]) -> tuple[float, tuple[int, float]]:
-    """Midway in the gap where most files are right, a false alert counting double; and how good that is."""
-    ordered = np.sort(list(values.values()))
+def run(path: Path) -> Run:
+    fold = fold_of(person_of(path))
+    peaks = {"amplitude": 0.0, "network": 0.0}
+    scores = detector.Detector._scores
 
-    def merit(low: float, high: float) -> tuple[int, float]:
-        return sum(
-            (1 if name.startswith("seizure") else -2) for name, value in values.items() if value > low
-        ), high / max(low, 1e-9)
+    def forest(*, placed: bool) -> object:
+        return shipped_forest(placed=placed) if fold < 0 else load_forest(fold_path(fold, placed=placed))
 
-    low, high = max(zip(ordered, ordered[1:], strict=False), key=lambda gap: merit(*gap))  # noqa: RUF007
-    return float(low + high) / 2, merit(low, high)
+    def watched(self: detector.Detector, t: float, features: Features | None) -> Scores:
+        flows: FlowFollower = self.flows
+        if features is not None and (t > SPLICE_S or not path.stem.startswith("seizure")):
+            peaks["amplitude"] = max(peaks["amplitude"], np.sort(np.nan_to_num(features.growth[1:5].mean(axis=0)))[-3])
+            peaks["network"] = max(peaks["network"], flows.score)
+        return scores(self, t, features)
+
+    with patch.object(detector, "shipped_forest", forest), patch.object(detector.Detector, "_scores", watched):
+        return Run(path.stem, analyze(path, estimators=DECIDING), **peaks)
 
 
-def left_out(candidates: dict[object, dict[str, float]]) -> tuple[int, int, object, float]:
-    """Seizures caught and controls fired in, choosing without each patient in turn; then the choice made on all."""
+def high_alerts(each: Run, sensitivity: float = 1.0) -> list:
+    scores = [Scores(*row) for row in zip(*each.analysis.scores.values(), strict=True)]
+    found = [episode for episode in episodes_in(scores, sensitivity) if episode.priority == "high"]
+    return [episode for episode in found if episode.raised > SPLICE_S or not each.name.startswith("seizure")]
 
-    def choose(without: str) -> tuple[object, float]:
-        fits = {
-            key: threshold_for({n: v for n, v in values.items() if without not in n})
-            for key, values in candidates.items()
-        }
-        best = max(fits, key=lambda key: fits[key][1])
-        return best, fits[best][0]
 
-    fired = []
-    for name in next(iter(candidates.values())):
-        key, threshold = choose(name.split("-")[1])
-        fired += [name] * (candidates[key][name] > threshold)
-    return (
-        sum(name.startswith("seizure") for name in fired),
-        sum(name.startswith("control") for name in fired),
-        *choose("nobody"),
+def _counts(runs: dict[str, list[Run]]) -> None:
+    rows = []
+    for title, group in runs.items():
+        hours = sum(each.analysis.duration for each in group) / 3600
+        counts = Counter(alert.priority for each in group for alert in each.analysis.alerts)
+        rows.append(
+            [title, len(group), hours, sum(bool(high_alerts(each)) for each in group), counts["high"], counts["medium"]]
+        )
+    table(("Recordings", "Files", "Hours", "Files with a high alert", "High", "Medium"), rows)
+    for title, group in runs.items():
+        for each in group:
+            for alert in each.analysis.alerts:
+                print(f"{title}, {each.name}, {alert.raised:g} s: {alert.summary}")
+
+
+def _trade_off(runs: dict[str, list[Run]]) -> None:
+    seizures = runs["Siena seizures"]
+    controls = runs["Siena controls"]
+    at_rest = [each for title in AT_REST for each in runs[title]]
+
+    def row(title: str, fires: object) -> list[object]:
+        return [title, *(sum(map(fires, group)) for group in (seizures, controls, at_rest))]
+
+    rows = [
+        row(f"Sensitivity {at}", lambda each, at=at: bool(high_alerts(each, at))) for at in (0.7, 0.85, 1, 1.2, 1.4)
+    ]
+    caught = sum(bool(high_alerts(each)) for each in seizures)
+    for name in ("amplitude", "network"):
+        bar = sorted(getattr(each, name) for each in seizures)[-caught]
+        rows.append(row(f"{name} alone", lambda each, name=name, bar=bar: getattr(each, name) >= bar))
+    table(("", "Seizures", "Controls", f"Files at rest, of {len(at_rest)}"), rows)
+
+    firsts = [
+        (each, alert) for each in seizures for alert in [a for a in each.analysis.alerts if a.priority == "high"][:1]
+    ]
+    over_lobe = sum(alert.channels[0] in lobe_of(each.name) for each, alert in firsts)
+    delays = [alert.raised - SPLICE_S for _, alert in firsts]
+    print(f"\nFirst channel over the lobe: {over_lobe} of {len(firsts)}. Median delay: {np.median(delays):.1f} s.")
+
+
+def _context(runs: dict[str, list[Run]]) -> None:
+    cases = (
+        ("Headset, sitting", "eyes closed", "eyes closed"),
+        ("Flicker", "flicker", "flicker"),
+        ("Sleep, blinks and jaw", "slow-wave sleep", "sleep"),
+        ("Sleep, blinks and jaw", "eyes closed", "eyes closed"),
+        ("Sleep, blinks and jaw", "blinks", "blinks"),
+        ("Sleep, blinks and jaw", "jaw", "muscle chewing"),
+        ("Headset, sitting", "eyes open", "drowsy sleep"),
     )
+    rows = []
+    for title, label, kinds in cases:
+        marked, shown = [], []
+        for analysis in (each.analysis for each in runs[title]):
+            t = np.arange(0, analysis.duration, 0.5)
+            late_s = 2  # The end of a window.
+            marked += [
+                any(m.t <= at - late_s < m.t + m.duration_s for m in analysis.marks if label in m.text) for at in t
+            ]
+            spans = [span for kind, found in analysis.context.items() if kind in kinds for span in found]
+            shown += [any(start <= at < end for start, end in spans) for at in t]
+        marked, shown = np.array(marked), np.array(shown)
+        rows.append([title, label, kinds, f"{shown[marked].mean():.0%}", f"{shown[~marked].mean():.0%}"])
+    table(("Recordings", "Marked", "Context", "Shown while marked", "Otherwise"), rows)
 
 
 def main() -> None:
-    runs = {path.stem: run(Playlist([open_recording(path)])) for path in sorted((DATA / "siena").glob("*.edf"))}
-    grid = [
-        Model(channels=k, rhythm_weight=r, network_weight=w, threshold=1.0)
-        for k, r, w in product((2, 3, 5), (3, 6, 12), (0.0, 0.2, 0.4))
-    ]
-
-    def ranked(values: np.ndarray, k: int) -> float:
-        return float(np.sort(np.nan_to_num(values))[-k])
-
-    families = {
-        "Size, rhythm and network": {model: peaks(runs, lambda d, m=model: d.seizure_score(m)) for model in grid},
-        "Amplitude alone": {k: peaks(runs, lambda d, k=k: ranked(d.size, k)) for k in (1, 2, 3, 5)},
-        "Network alone": {
-            k: peaks(runs, lambda d, k=k: ranked(np.fmax(np.abs(d.inflow), np.abs(d.outflow)), k)) for k in (1, 2, 3, 5)
-        },
-    }
-    results = {name: left_out(candidates) for name, candidates in families.items()}
-    high = {
-        name: any(a.priority == "high" and (a.end > SPLICE_S or "control" in name) for a in alerts)
-        for name, (_, alerts) in runs.items()
-    }
-    shipped = [sum(fired for name, fired in high.items() if name.startswith(kind)) for kind in ("seizure", "control")]
-    table(
-        ("Evidence", "Seizures caught, of 18", "Controls with a high alert, of 11"),
-        [
-            *([f"{name}, each patient left out", *found[:2]] for name, found in results.items()),
-            ["As shipped, fitted on all", *shipped],
-        ],
-    )
-    _, _, model, threshold = results["Size, rhythm and network"]
-    print(f"\nChosen on all: {replace(model, threshold=round(threshold, 2))}\nShipped:       {Model()}")
-    print("Controls with a medium alert:", sum(bool(alerts) for name, (_, alerts) in runs.items() if "control" in name))
-    print(
-        "Alerts in eegmat/rest-*:",
-        sum(len(run(Playlist([open_recording(path)]))[1]) for path in (DATA / "eegmat").glob("rest-*")),
-    )
+    if not fold_path(0, placed=True).exists():
+        sys.exit("The forests without each fold are missing. Make them with: python -m benchmarks.train")
+    with multiprocessing.Pool() as pool:
+        runs = {title: pool.map(run, paths(*where), chunksize=1) for title, where in GROUPS.items()}
+    _counts(runs)
+    _trade_off(runs)
+    _context(runs)

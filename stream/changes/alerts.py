@@ -1,5 +1,6 @@
 """Alerts and their life cycle: raised, acknowledged, ended, under one id."""
 
+import math
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -16,6 +17,12 @@ class Evidence(BaseModel):
     value: float | None
     deviation: float | None = Field(None, description="The distance from the baseline, in its spreads.")
 
+    @classmethod
+    def of(cls, measure: str, channel: str, baseline: float, value: float, deviation: float) -> "Evidence":
+        """To three digits."""
+        usual, now, moved = (float(f"{n:.3g}") if math.isfinite(n) else None for n in (baseline, value, deviation))
+        return cls(measure=measure, channel=channel, baseline=usual, value=now, deviation=moved)
+
 
 class Alert(BaseModel):
     model_config = ConfigDict(frozen=True)
@@ -28,6 +35,7 @@ class Alert(BaseModel):
     acknowledged: bool = False
     revision: int = Field(0, description="Counts this alert's changes. A repeated message has the same.")
     onset: float
+    raised: float | None = Field(default=None, description="When it reached its priority. The onset lies before that.")
     end: float | None = None
     summary: str
     channels: tuple[str, ...] = Field((), description="The leading channels, first the one that leads most.")
@@ -47,7 +55,7 @@ class AlertBook:
         tenths = round(10 * t)
         while (name := f"{self._run}-{cause}-{tenths}") in self._ended:
             tenths += 1
-        self.open[cause] = Alert(id=name, cause=cause, **fields)
+        self.open[cause] = Alert(id=name, cause=cause, raised=round(t, 3), **fields)
         return [self.open[cause]]
 
     def change(self, cause: str, **fields: Any) -> list[Alert]:

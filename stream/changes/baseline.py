@@ -7,7 +7,7 @@ import numpy as np
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.statistics import known_median
 
-READY_S = 30.0
+READY_S = 10.0
 FEWEST_RECENT = 5
 """There is no baseline before `READY_S` and this many values have been learnt."""
 RECENT_S = 600.0

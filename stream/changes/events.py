@@ -10,6 +10,7 @@ import numpy as np
 from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.statistics import ROUNDING_S, RunningMean, TestedChange, apart, compare_and_test
 from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
+from ictanet.stream.metrics import SIGNED_METRICS
 
 PERIODS = ("pre", "during", "post")
 CONTRASTS = (("pre", "during"), ("pre", "post"), ("during", "post"))
@@ -28,6 +29,8 @@ class Comparison:
     networks: dict[str, Matrix | None]
     changes: dict[str, dict[str, TestedChange]]
     """Contrast, such as `pre_during` → metric → statistics."""
+    linked: dict[str, Matrix | None] = field(default_factory=dict)
+    """The share of a period's windows in which each pair was a link."""
 
 
 @dataclass(frozen=True)
@@ -60,11 +63,17 @@ class _PeriodWindows:
         self.times: deque[float] = deque(maxlen=MAX_WINDOWS)
         self.values: deque[Floats] = deque(maxlen=MAX_WINDOWS)
         self._weights = RunningMean()
+        self._linked = RunningMean()
 
     def add(self, result: Result) -> None:
         self.times.append(result.t)
         self.values.append(result.values)
         self._weights.add(result.network.weights)
+        self._linked.add(result.network.linked)
+
+    @property
+    def linked(self) -> Matrix | None:
+        return self._linked.mean if self.times else None
 
     @property
     def network(self) -> Matrix | None:
@@ -86,6 +95,7 @@ def _contrast(first: _PeriodWindows, second: _PeriodWindows, runner: EstimatorRu
             post=series[~in_first],
             pre_apart=series[in_first & is_apart],
             post_apart=series[~in_first & is_apart],
+            signed=metric in SIGNED_METRICS,
         )
     return changes
 
@@ -115,6 +125,7 @@ class _OpenEvent:
             windows={period: len(windows.times) for period, windows in periods.items()},
             networks={period: windows.network for period, windows in periods.items()},
             changes=changes,
+            linked={period: windows.linked for period, windows in periods.items()},
         )
 
 

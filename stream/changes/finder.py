@@ -12,12 +12,15 @@ from ictanet.stream.changes.alerts import Alert, AlertBook
 from ictanet.stream.changes.detector import CAUSE, Detector
 from ictanet.stream.changes.events import Event, EventLog
 from ictanet.stream.changes.judgement import Judgement
+from ictanet.stream.changes.observer import Observation
+from ictanet.stream.changes.overview import Overview, OverviewMaker
 from ictanet.stream.changes.rolling import RollingChange
 from ictanet.stream.changes.rules import RuleAlerts
 from ictanet.stream.changes.slow import SlowChange, SlowComparison, pair_categories
+from ictanet.stream.changes.spectra import spectrum_groups
 from ictanet.stream.changes.statistics import Change, Period
 from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
-from ictanet.stream.windows import Window
+from ictanet.stream.preprocessing.spaces import Space
 
 USUAL_EVERY_S = 5.0
 """A baseline is renewed no more often than this, so it is not reported more often either."""
@@ -45,21 +48,22 @@ class UsualNetwork:
     t: float
     channels: tuple[str, ...]
     weights: Matrix
+    linked: Matrix
     bands: dict[str, tuple[float, float, float]]
     """Metric → two spreads below the centre, the centre, and two above."""
 
 
-Finding = MetricChanges | UsualNetwork | Judgement | Alert | Event
+Finding = MetricChanges | UsualNetwork | Judgement | Overview | Alert | Event
 
 
 class ChangeFinder:
-    def __init__(
-        self, nodes: tuple[str, ...], runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook
-    ) -> None:
+    def __init__(self, space: Space, runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook) -> None:
+        nodes = space.nodes
         self.nodes = nodes
         self._book = book
         self._enabled = settings.alerts.enabled
-        self.detector = Detector(nodes, runners, settings, book)
+        self.detector = Detector(space, runners, settings, book)
+        self._overview = OverviewMaker(len(spectrum_groups(space)), settings.alerts.sensitivity)
         self.events = EventLog(nodes, runners, settings.change.event_s)
         categories = pair_categories(nodes, settings.channels)
         self._rolling: dict[str, RollingChange] = {}
@@ -73,7 +77,7 @@ class ChangeFinder:
         self._usual_at = dict.fromkeys(self._rolling, -np.inf)
 
     def add(self, result: Result) -> list[Finding]:
-        self.detector.add(result)
+        self.detector.flows.add(result)
         self.events.add(result)
         slow = self._slow[result.estimator]
         slow.update(result.t, result.network.weights, self._seizure_like)
@@ -82,9 +86,10 @@ class ChangeFinder:
         alerts = [alert for rule in self._rules for alert in rule.update(result)]
         return [changes, *self._usual(result), *self._with_events(alerts)]
 
-    def judge(self, since: float, t: float, window: Window | None) -> list[Finding]:
-        alerts = self.detector.update(t, window)
-        return [Judgement(since, t, self.detector.obstacle), *self._with_events(alerts)]
+    def judge(self, since: float, seen: Observation) -> list[Finding]:
+        alerts = self.detector.update(seen)
+        judgement = Judgement(since, seen.t, self.detector.obstacle, self.detector.scores)
+        return [judgement, *self._overview.add(seen, self.detector.scores), *self._with_events(alerts)]
 
     def end_orphans(self, t: float) -> list[Finding]:
         """End the inherited alerts that nothing would ever end: their rule is gone, or the detector is off."""
@@ -104,7 +109,7 @@ class ChangeFinder:
         for cause, alert in list(self._book.open.items()):
             if alert.kind == "network-change":
                 ended += self._book.end(cause, t)
-        return [*self._with_events(ended), *self.events.completed(np.inf)]
+        return [*self._overview.finish(), *self._with_events(ended), *self.events.completed(np.inf)]
 
     def state(self) -> dict[str, Floats]:
         """What a restarted monitor needs to carry on, as named arrays."""
@@ -112,7 +117,7 @@ class ChangeFinder:
         for name, series in self.detector.series.items():
             for part, values in series.baseline.state().items():
                 state[f"{name}/{part}"] = values
-            state[f"{name}/weights"] = series.usual_weights.mean
+            state[f"{name}/network"] = series.usual_network.mean
         for name, slow in self._slow.items():
             state[f"{name}/slow"] = slow.bins
         return state
@@ -124,7 +129,7 @@ class ChangeFinder:
             parts = {key.removeprefix(prefix): values for key, values in state.items() if key.startswith(prefix)}
             series.baseline.restore(parts)
             for _ in range(RESTORED_WINDOWS):
-                series.usual_weights.add(state[f"{name}/weights"])
+                series.usual_network.add(state[f"{name}/network"])
         for name, slow in self._slow.items():
             slow.extend(state[f"{name}/slow"])
 
@@ -133,12 +138,13 @@ class ChangeFinder:
         if result.t - self._usual_at[result.estimator] < USUAL_EVERY_S or not series.baseline.ready:
             return []
         self._usual_at[result.estimator] = result.t
-        centres = self.detector.metrics_in(series.baseline.centre)
-        spreads = self.detector.metrics_in(series.baseline.spread)
+        centres = self.detector.flows.metrics_in(series.baseline.centre)
+        spreads = self.detector.flows.metrics_in(series.baseline.spread)
         bands = {}
         for name, centre, spread in zip(result.metrics, centres, spreads, strict=True):
             bands[name] = (centre - BAND_SPREADS * spread, centre, centre + BAND_SPREADS * spread)
-        return [UsualNetwork(result.estimator, result.t, self.nodes, series.usual_weights.mean, bands)]
+        weights, linked = series.usual_network.mean
+        return [UsualNetwork(result.estimator, result.t, self.nodes, weights, linked, bands)]
 
     def _with_events(self, alerts: list[Alert]) -> list[Finding]:
         found: list[Finding] = [*alerts]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from ictanet.stream.changes.episodes import Scores
 from ictanet.stream.changes.spells import UNJUDGED, Spell
 
 # Why it could not. Each finishes the sentence "Changes cannot be judged: …".
@@ -19,6 +20,7 @@ class Judgement:
     t: float
     obstacle: str | None
     """None if a change would have been seen."""
+    scores: Scores
 
     def spells(self) -> list[Spell]:
         return [] if self.obstacle is None else [Spell(UNJUDGED, self.since, self.t)]

@@ -5,6 +5,7 @@ import numpy as np
 from ictanet.config.settings import ChangeSettings
 from ictanet.stream.changes.statistics import ROUNDING_S, Change, compare
 from ictanet.stream.jobs import Result
+from ictanet.stream.metrics import SIGNED_METRICS
 
 
 class RollingChange:
@@ -28,4 +29,5 @@ class RollingChange:
         needed = len(post) * min(pre_s / post_s, 1) - 1
         if len(pre) < needed:
             pre = pre[:0]
-        return {name: compare(pre[:, metric], post[:, metric]) for metric, name in enumerate(result.metrics)}
+        columns = zip(result.metrics, pre.T, post.T, strict=True)
+        return {name: compare(before, after, signed=name in SIGNED_METRICS) for name, before, after in columns}

@@ -14,6 +14,8 @@ from ictanet.stream.changes.statistics import ROUNDING_S, Period, RunningMean, k
 
 SUSTAINED_S = 8.0
 """The detector judges the median of this long, which a blink or a twitch does not move."""
+LEARNING_DELAY_S = 8.0
+"""Longer than an alert takes to come, so that an episode's first seconds are not learnt."""
 SUSTAINED_STEPS = 3
 """The span is at least this many steps, so that a slow estimator still has a median."""
 PACE_STEPS = 3
@@ -35,7 +37,8 @@ FASTEST_FADE = 0.5
 class _Entry(NamedTuple):
     t: float
     values: Floats
-    weights: Floats | None
+    network: Floats | None
+    """Its weights, and its links."""
     steps: int
     """How many steps it stands for: more than one while windows are skipped."""
 
@@ -45,18 +48,18 @@ class Series:
         self.window_s = window_s
         self.step_s = step_s
         self.baseline = Baseline(step_s)
-        self.usual_weights = RunningMean()
+        self.usual_network = RunningMean()
         self.unlearnt: deque[_Entry] = deque()
         self._recent: deque[_Entry] = deque(maxlen=MAX_RECENT)
         self._times: deque[float] = deque(maxlen=PACE_STEPS + 1)
         self._pace_s = step_s
 
-    def add(self, t: float, values: Floats, weights: Floats | None = None) -> None:
+    def add(self, t: float, values: Floats, network: Floats | None = None) -> None:
         self._times.append(t)
         if len(self._times) > PACE_STEPS:
             self._pace_s = max(median(later - earlier for earlier, later in pairwise(self._times)), self.step_s)
         steps = min(round(self._pace_s / self.step_s), MAX_STOOD_FOR)
-        entry = _Entry(t, values, weights, steps)
+        entry = _Entry(t, values, network, steps)
         self._recent.append(entry)
         self.unlearnt.append(entry)
 
@@ -70,8 +73,8 @@ class Series:
                 continue
             for _ in range(entry.steps):
                 self.baseline.learn(entry.values)
-                if entry.weights is not None:
-                    self.usual_weights.add(entry.weights, keep=1 - fade)
+                if entry.network is not None:
+                    self.usual_network.add(entry.network, keep=1 - fade)
 
     @property
     def is_learning(self) -> bool:
@@ -80,7 +83,7 @@ class Series:
 
     def forget_baseline(self) -> None:
         self.baseline = Baseline(self.step_s)
-        self.usual_weights = RunningMean()
+        self.usual_network = RunningMean()
 
     def sustained(self, t: float) -> Floats | None:
         """The median of the last seconds; NaN where too few of them are known."""
@@ -93,6 +96,4 @@ class Series:
         covered_s = recent[-1].t - recent[0].t
         if covered_s < LEAST_COVERED * span_s:
             return None
-        stacked = np.array([entry.values for entry in recent])
-        known_share = np.isfinite(stacked).mean(axis=0)
-        return np.where(known_share >= LEAST_KNOWN, known_median(stacked), np.nan)
+        return known_median(np.array([entry.values for entry in recent]), LEAST_KNOWN)

@@ -17,14 +17,15 @@ class Spell(NamedTuple):
 class SpellLog:
     """Joins each spell to the last of its kind, if they touch. It keeps the latest `most` of each kind."""
 
-    def __init__(self, most: int | None = None) -> None:
+    def __init__(self, most: int | None = None, join_s: float = JOIN_S) -> None:
+        self._join_s = join_s
         self._by_kind: dict[str, deque[Spell]] = defaultdict(lambda: deque(maxlen=most))
 
     def add(self, spell: Spell) -> Spell:
         """Returns the whole spell that it is now part of."""
         kept = self._by_kind[spell.kind]
         start = spell.start
-        if kept and start - kept[-1].end < JOIN_S:
+        if kept and start - kept[-1].end < self._join_s:
             start = kept.pop().start
         kept.append(Spell(spell.kind, round(start, 3), round(spell.end, 3)))
         return kept[-1]

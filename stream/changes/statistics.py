@@ -7,13 +7,20 @@ from pydantic import BaseModel
 from scipy.stats import mannwhitneyu
 
 from ictanet.stream.arrays import Floats
+from ictanet.stream.estimators.machinery.compiled import kernel
 
 NO_CHANGE_PERCENT = 5.0
 """A mean that moves by no more than this has the direction `none`."""
+SMALL_EFFECT = 0.2
+"""Where there is no percent, the same for Cohen's d."""
+CLEAR_SDS = 2
+"""Values that can be negative have a percent only if their mean lies this far from zero."""
 ROUNDING_S = 1e-6
 """Windows' times are rounded to this, so comparisons of them allow for it."""
 ROUNDING_SHARE = 1e-12
 """A spread this small against its mean is only the rounding of equal values."""
+FEW_ROWS = 32
+"""Up to here, sorting by insertion is the quickest."""
 Direction = Literal["increase", "decrease", "none"]
 
 
@@ -41,8 +48,8 @@ class TestedChange(Change):
     mad_post: float | None = None
 
 
-def compare(pre: Floats, post: Floats) -> Change:
-    """NaNs are left out; what then cannot be computed is None."""
+def compare(pre: Floats, post: Floats, *, signed: bool = False) -> Change:
+    """NaNs are left out; what then cannot be computed is None. A `signed` measure has no percent."""
     pre = _known(pre)
     post = _known(post)
     before = _mean(pre)
@@ -53,23 +60,34 @@ def compare(pre: Floats, post: Floats) -> Change:
     freedom = max(len(pre) + len(post) - 2, 1)
     pooled_sd = (squares / freedom) ** 0.5
     varies = pooled_sd > ROUNDING_SHARE * max(abs(before), abs(after))
+    has_percent = not signed and is_clear_of_zero(pre) and (after >= 0) == (before >= 0)
+    least_change = NO_CHANGE_PERCENT / 100 * abs(before) if has_percent else SMALL_EFFECT * pooled_sd
     return Change(
         pre=before,
         post=after,
-        percent=100 * (after - before) / abs(before) if before else None,
-        direction=_direction(before, after),
+        percent=100 * (after - before) / abs(before) if has_percent else None,
+        direction=_direction(after - before, least_change),
         cohens_d=(after - before) / pooled_sd if varies else None,
         auroc=auroc(pre, post),
     )
 
 
-def compare_and_test(pre: Floats, post: Floats, pre_apart: Floats, post_apart: Floats) -> TestedChange:
+def is_clear_of_zero(values: Floats) -> bool:
+    """Whether a share of their mean means anything."""
+    if not len(values) or not values.mean():
+        return False
+    return bool(values.min() >= 0 or (len(values) > 1 and abs(values.mean()) > CLEAR_SDS * values.std(ddof=1)))
+
+
+def compare_and_test(
+    pre: Floats, post: Floats, pre_apart: Floats, post_apart: Floats, *, signed: bool = False
+) -> TestedChange:
     """The test sees only the `apart` values, from windows that do not overlap."""
     return TestedChange(
-        **dict(compare(pre, post)),
+        **dict(compare(pre, post, signed=signed)),
         p_value=_rank_sum_p_value(_known(pre_apart), _known(post_apart)),
-        mad_pre=percent_mad(pre),
-        mad_post=percent_mad(post),
+        mad_pre=None if signed else percent_mad(pre),
+        mad_post=None if signed else percent_mad(post),
     )
 
 
@@ -81,10 +99,10 @@ def _mean(values: Floats) -> float | None:
     return float(values.sum()) / len(values) if len(values) else None
 
 
-def _direction(before: float, after: float) -> Direction:
-    if abs(after - before) <= NO_CHANGE_PERCENT / 100 * abs(before):
+def _direction(change: float, least: float) -> Direction:
+    if abs(change) <= least:
         return "none"
-    return "increase" if after > before else "decrease"
+    return "increase" if change > 0 else "decrease"
 
 
 def _rank_sum_p_value(pre: Floats, post: Floats) -> float | None:
@@ -105,7 +123,7 @@ def auroc(negatives: Floats, positives: Floats) -> float:
 def percent_mad(values: Floats) -> float | None:
     """Kotiuchyi and others (2020), equation 15."""
     values = _known(values)
-    if len(values) < 2 or not values.mean():
+    if len(values) < 2 or not is_clear_of_zero(values):
         return None
     return float(100 * np.abs(values - values.mean()).mean() / abs(values.mean()))
 
@@ -119,14 +137,38 @@ def apart(ends: Floats, window_s: float) -> list[int]:
     return chosen
 
 
-def known_median(values: Floats) -> Floats:
-    """The median along the first axis, of what is not NaN. Many times faster than numpy's nanmedian."""
+def known_median(values: Floats, least_share: float = 0.0) -> Floats:
+    """The median along the first axis, of what is not NaN. It is NaN where less than `least_share` is known."""
+    if len(values) <= FEW_ROWS:
+        columns = np.ascontiguousarray(values, np.float64).reshape(len(values), -1)
+        return _short_medians(columns, least_share).reshape(values.shape[1:])
     ordered = np.sort(values, axis=0)  # NaN comes last.
     known = np.isfinite(values).sum(axis=0, keepdims=True)
     lower_middle = np.maximum(known - 1, 0) // 2
     upper_middle = known // 2
     middle = np.take_along_axis(ordered, np.concatenate([lower_middle, upper_middle]), axis=0)
-    return np.asarray(middle.mean(axis=0))
+    return np.where(known[0] >= least_share * len(values), middle.mean(axis=0), np.nan)
+
+
+@kernel
+def _short_medians(values: Floats, least_share: float) -> Floats:
+    """Dozens of these are taken twice a second, where numpy's overhead would cost more than the sorting."""
+    rows, columns = values.shape
+    medians = np.full(columns, np.nan)
+    ordered = np.empty(rows)
+    for column in range(columns):
+        known = 0
+        for value in values[:, column]:
+            if np.isfinite(value):
+                place = known
+                while place > 0 and ordered[place - 1] > value:
+                    ordered[place] = ordered[place - 1]
+                    place -= 1
+                ordered[place] = value
+                known += 1
+        if known > 0 and known >= least_share * rows:
+            medians[column] = (ordered[(known - 1) // 2] + ordered[known // 2]) / 2
+    return medians
 
 
 class RunningMean:

@@ -1,0 +1,1 @@
+"""Growing the detector's trees: `python -m benchmarks.train`."""

@@ -1,0 +1,54 @@
+"""What an alert says: the evidence that raised it, and where it began."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.alerts import Evidence
+from ictanet.stream.changes.flows import FLOWS, FlowFollower
+from ictanet.stream.changes.seizures.onset import Onset
+
+MOST_LEADING = 4
+LEADING_SHARE = 0.6
+"""An alert names up to `MOST_LEADING` channels, each with at least this share of the first one's change."""
+
+
+class Description(NamedTuple):
+    summary: str
+    channels: tuple[str, ...]
+    evidence: tuple[Evidence, ...]
+
+
+def describe_rhythm(nodes: Sequence[str], onset: Onset, flows: FlowFollower) -> Description:
+    names = tuple(nodes[node] for node in _leading(onset.lead))
+    what = "fast activity" if onset.fast else "rhythm"
+    summary = f"Signal change: {onset.hz:.2g} Hz {what} at {onset.size.value / onset.size.usual:.1f}× the usual size"
+    summary += f", first at {', '.join(names)}"
+    if onset.widespread:
+        summary += " and widespread"
+    if flows.score >= 1:
+        summary += "; network change too"
+    evidence = [
+        Evidence.of("signal.amplitude_uv", names[0], *onset.size),
+        Evidence.of("signal.rhythmicity", names[0], *onset.rhythm),
+        *flows.evidence(),
+    ]
+    return Description(summary, names, tuple(evidence))
+
+
+def describe_flows(nodes: Sequence[str], flows: FlowFollower) -> Description:
+    flow, moved = flows.leading_change()
+    leading = _leading(np.abs(moved))
+    names = tuple(nodes[node] for node in leading)
+    amount = "more" if moved[leading[0]] > 0 else "less"
+    way = "out" if flow == FLOWS[0] else "in"
+    return Description(
+        f"Network change, led by {', '.join(names)}: {amount} flow {way}", names, tuple(flows.evidence())
+    )
+
+
+def _leading(change: Floats) -> list[int]:
+    largest = np.argsort(-change, kind="stable")[:MOST_LEADING]
+    return [int(node) for node in largest if change[node] >= LEADING_SHARE * change.max()]

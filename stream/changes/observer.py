@@ -1,0 +1,42 @@
+"""What the signal looks like, a block at a time. It needs no baseline and no estimator, so it waits for neither."""
+
+from typing import NamedTuple
+
+from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.context import Context, ContextRecogniser
+from ictanet.stream.changes.seizures.measures import WINDOW_S, Measurer, Measures
+from ictanet.stream.changes.seizures.sites import Sites
+from ictanet.stream.changes.spectra import Spectra
+from ictanet.stream.preprocessing.blocks import BLOCK_S
+from ictanet.stream.preprocessing.spaces import Space
+from ictanet.stream.windows import Window
+
+BLOCKS_IN_ROW = round(WINDOW_S / BLOCK_S)
+"""The overview has a row for each window that does not overlap the last."""
+
+
+class Observation(NamedTuple):
+    t: float
+    measures: Measures | None
+    """None just after a gap."""
+    context: Context
+    ends_row: bool
+    power: Floats | None
+    """Each group's spectrum, at the end of a row."""
+
+
+class Observer:
+    def __init__(self, space: Space, rate_hz: float) -> None:
+        sites = Sites(space.nodes, space.positions)
+        self._measurer = Measurer(sites, rate_hz)
+        self.length = self._measurer.length
+        self._recogniser = ContextRecogniser(space.nodes, sites)
+        self._spectra = Spectra(space, rate_hz, self.length)
+
+    def observe(self, t: float, window: Window | None) -> Observation:
+        """`window` is the last `length` samples."""
+        ends_row = int(t / BLOCK_S + 1e-3) % BLOCKS_IN_ROW == 0
+        measures = None if window is None else self._measurer.measure(window)
+        context = self._recogniser.update(measures, renew=ends_row)
+        power = self._spectra.of(window) if window is not None and ends_row else None
+        return Observation(t, measures, context, ends_row, power)

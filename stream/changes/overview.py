@@ -1,0 +1,111 @@
+"""The trends that need no estimator: the detector's scores, the context, and spectrograms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ictanet.stream.arrays import Flags, Floats, Integers
+from ictanet.stream.changes.context import KINDS
+from ictanet.stream.changes.episodes import Scores
+from ictanet.stream.changes.observer import Observation
+from ictanet.stream.changes.spectra import HZ
+from ictanet.stream.preprocessing.blocks import BLOCK_S
+
+_SCORES = slice(2, 4)
+_CONTEXT = slice(_SCORES.stop, _SCORES.stop + len(KINDS))
+_MEANS = slice(_CONTEXT.start, None)
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Rows in order of time. Only this class knows the columns of `table`, which is the form in the store.
+
+    They are: start, end, the two scores, each kind of context, and each group's spectrum.
+    """
+
+    table: Floats
+
+    @classmethod
+    def of(cls, start: Floats, end: Floats, scores: Floats, context: Floats, power: Floats) -> "Overview":
+        return cls(np.column_stack([start, end, scores, context, power.reshape(len(start), np.prod(power.shape[1:]))]))
+
+    @classmethod
+    def empty(cls, groups: int) -> "Overview":
+        return cls(np.empty((0, _CONTEXT.stop + groups * len(HZ))))
+
+    @classmethod
+    def joined(cls, parts: Sequence["Overview"]) -> "Overview":
+        return cls(np.vstack([part.table for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def __getitem__(self, rows: slice | Flags | Integers) -> "Overview":
+        return Overview(self.table[rows])
+
+    @property
+    def start(self) -> Floats:
+        return self.table[:, 0]
+
+    @property
+    def end(self) -> Floats:
+        return self.table[:, 1]
+
+    @property
+    def scores(self) -> Floats:
+        """(rows, 2): the highest seizure and network score. 1 is the threshold at the stay's sensitivity."""
+        return self.table[:, _SCORES]
+
+    @property
+    def context(self) -> Floats:
+        """(rows, KINDS): the share of the time."""
+        return self.table[:, _CONTEXT]
+
+    @property
+    def power(self) -> Floats:
+        """(rows, groups, HZ) in µV²/Hz."""
+        flat = self.table[:, _CONTEXT.stop :]
+        return flat.reshape(len(self), flat.shape[1] // len(HZ), len(HZ))
+
+    def with_unknown_spectra(self, groups: int) -> "Overview":
+        return self.of(self.start, self.end, self.scores, self.context, np.full((len(self), groups, len(HZ)), np.nan))
+
+    def merged(self, bucket_s: float) -> "Overview":
+        """One row for each `bucket_s`. No peak of a score is lost."""
+        if not len(self):
+            return self
+        firsts = np.flatnonzero(np.diff(self.start // bucket_s, prepend=-np.inf))
+        values = self.table[:, _MEANS]
+        weights = np.isfinite(values) * (self.end - self.start)[:, None]
+        total = np.add.reduceat(weights, firsts)
+        means = np.add.reduceat(np.nan_to_num(values) * weights, firsts) / np.where(total > 0, total, np.nan)
+        end = np.maximum.reduceat(self.end, firsts)
+        return Overview(np.column_stack([self.start[firsts], end, np.fmax.reduceat(self.scores, firsts), means]))
+
+
+class OverviewMaker:
+    """Gathers blocks into rows."""
+
+    def __init__(self, groups: int, sensitivity: float) -> None:
+        self._unknown = np.full((groups, len(HZ)), np.nan)
+        self._sensitivity = sensitivity
+        self._blocks: list[tuple[Observation, Scores]] = []
+
+    def add(self, seen: Observation, scores: Scores) -> list[Overview]:
+        after_gap = bool(self._blocks) and seen.t - self._blocks[-1][0].t > 2 * BLOCK_S
+        rows = self.finish() if after_gap else []
+        self._blocks.append((seen, scores))
+        return [*rows, *self.finish()] if seen.ends_row else rows
+
+    def finish(self) -> list[Overview]:
+        if not self._blocks:
+            return []
+        observations, scores = zip(*self._blocks, strict=True)
+        self._blocks = []
+        last = observations[-1]
+        highest = self._sensitivity * np.fmax.reduce([(each.seizure, each.network) for each in scores])
+        shares = [sum(kind in seen.context for seen in observations) / len(observations) for kind in KINDS]
+        power = self._unknown if last.power is None else last.power
+        times = [max(observations[0].t - BLOCK_S, 0), last.t]
+        return [Overview(np.concatenate([times, highest, shares, power.ravel()])[None])]

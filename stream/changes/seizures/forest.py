@@ -1,0 +1,75 @@
+"""Randomised decision trees, kept as plain arrays. `python -m benchmarks.train` makes them."""
+
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import as_file, files
+from pathlib import Path
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats, Integers
+from ictanet.stream.estimators.machinery.compiled import kernel
+
+_LEAST_DOUBT = 1e-3
+"""Keeps the odds of a unanimous vote finite."""
+
+
+@dataclass(frozen=True)
+class Forest:
+    """All trees' nodes in a row. A leaf is its own child."""
+
+    roots: Integers
+    feature: Integers
+    split: Floats
+    children: Integers
+    """(nodes, 2): where to go if the feature is at most the split, and where if it is above."""
+    vote: Floats
+    """Of a leaf: the share of seizure among the windows that it was grown from."""
+    threshold: float
+    """The mean vote at which a high alert is raised."""
+
+    def mean_vote(self, features: Floats) -> float:
+        return _mean_vote(self.roots, self.feature, self.split, self.children, self.vote, features)
+
+    def score(self, vote: float) -> float:
+        """1 at the threshold. By the root of the odds, so that the range of sensitivities spans nearly all votes."""
+        return float(np.sqrt(_odds(vote) / _odds(self.threshold)))
+
+
+@kernel
+def _mean_vote(
+    roots: Integers, feature: Integers, split: Floats, children: Integers, vote: Floats, features: Floats
+) -> float:
+    total = 0.0
+    for node in roots:
+        while children[node, 0] != node:
+            node = children[node, 1 if features[feature[node]] > split[node] else 0]
+        total += vote[node]
+    return total / len(roots)
+
+
+def _odds(vote: float) -> float:
+    return vote / (1 - vote + _LEAST_DOUBT)
+
+
+def file_name(*, placed: bool) -> str:
+    return "scalp.npz" if placed else "unplaced.npz"
+
+
+@cache
+def shipped_forest(*, placed: bool) -> Forest:
+    """One forest is for electrodes whose positions are known, and one for all others."""
+    with as_file(files(__package__) / "models" / file_name(placed=placed)) as path:
+        return load_forest(path)
+
+
+def load_forest(path: Path) -> Forest:
+    with np.load(path, allow_pickle=False) as arrays:
+        return Forest(
+            roots=arrays["roots"],
+            feature=arrays["feature"],
+            split=arrays["split"].astype(np.float64),
+            children=arrays["children"],
+            vote=arrays["vote"].astype(np.float64),
+            threshold=float(arrays["threshold"]),
+        )

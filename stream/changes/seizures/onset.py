@@ -1,0 +1,65 @@
+"""Where a rhythm began."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.baseline import Baseline
+from ictanet.stream.changes.seizures.features import BANDS, LEAST_SPREAD, Features
+from ictanet.stream.changes.seizures.measures import Measures, Rhythm
+from ictanet.stream.changes.seizures.sites import Sites
+
+FAST_MARGIN = 0.5
+"""Muscle also looks like fast activity, so that must look this much more like a seizure than any slow rhythm."""
+LONE = np.log(4)
+"""A node that stands out from its neighbours by more shows an electrode, not cortex."""
+EYES_DISCOUNT = 0.4
+"""The eyes make the forehead's signal large, so it leads only by a wide margin."""
+WIDESPREAD_SHARE = 0.6
+"""Of the nodes, at twice their usual size."""
+
+
+class Moved(NamedTuple):
+    usual: float
+    value: float
+    spreads: float
+
+
+class Onset(NamedTuple):
+    lead: Floats
+    """For each node, how much of the new rhythm it has had so far."""
+    hz: float
+    fast: bool
+    widespread: bool
+    size: Moved
+    """At the first node, in µV at the rhythm's frequency."""
+    rhythm: Moved
+
+
+def find_onset(recent: Sequence[Measures], features: Features, baseline: Baseline, sites: Sites) -> Onset:
+    """Summed over the last seconds, so that a node which began earlier counts for more."""
+    slow_likeness = features.slow.likeness[features.slow.top].mean()
+    fast = bool(features.fast.likeness[features.fast.top].mean() > slow_likeness + FAST_MARGIN)
+    view = features.fast if fast else features.slow
+    rows = np.array([measures.fast if fast else measures.slow for measures in recent])
+    hz = float(np.median(view.brief[Rhythm.HZ, view.top]))
+
+    has_field = (rows[:, Rhythm.ALONE] < LONE) | (not sites.placed)
+    growth_uv = (np.exp(rows[:, Rhythm.LEVEL]) - np.exp(view.usual_level)).clip(0)
+    rhythmic_uv = np.nan_to_num(growth_uv * rows[:, Rhythm.PERIODICITY].clip(0) * has_field)
+    lead = rhythmic_uv.sum(axis=0) * np.where(sites.front, EYES_DISCOUNT, 1)
+    lead[~np.isfinite(view.likeness)] = 0
+    if not lead.any():
+        lead[view.top[0]] = 1
+
+    first = int(lead.argmax())
+    excess = view.brief[Rhythm.LEVEL] - view.usual_level
+    spread = max(float(np.median(baseline.spread[:BANDS, first])), LEAST_SPREAD)
+    size = Moved(np.exp(view.usual_level[first]), np.exp(view.brief[Rhythm.LEVEL, first]), excess[first] / spread)
+    share_row = BANDS + 1 if fast else BANDS
+    usual_share = baseline.centre[share_row, first]
+    share = view.brief[Rhythm.SHARE, first]
+    rhythm = Moved(usual_share, share, (share - usual_share) / max(baseline.spread[share_row, first], 1e-3))
+    return Onset(lead, hz, fast, bool(np.mean(excess > np.log(2)) > WIDESPREAD_SHARE), size, rhythm)
