@@ -57,6 +57,7 @@ class SignalSettings(Section):
 
 class QualitySettings(Section):
     enabled: bool = True
+    remove_artifacts: bool = True
     artifact_uv: float | None = Field(None, gt=0)
 
 
@@ -69,7 +70,13 @@ class WindowSettings(Section):
 
 class LinkSettings(Section):
     corrected: bool = True
+    time_reversal: bool = True
     level: float = Field(0.02, ge=1e-9, le=0.5)
+
+    @property
+    def reversed(self) -> bool:
+        """Whether flows are set against the time-reversed window."""
+        return self.corrected and self.time_reversal
 
     @property
     def test_level(self) -> float | None:

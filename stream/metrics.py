@@ -9,6 +9,8 @@ from ictanet.stream.estimators.machinery.compiled import kernel
 __all__ = ["network_metrics"]
 
 GRAPH_METRICS = ("degree_mean", "degree_sd", "path_length", "small_worldness", "assortativity", "strength_mean")
+SIGNED_METRICS = ("assortativity",)
+"""Their zero is a middle and not an absence, so a percent of them means nothing."""
 
 
 def network_metrics(weights: ArrayLike, links: ArrayLike | None = None) -> dict[str, float | None]:

@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.common import cores, people, table, timed
 from ictanet.stream.arrays import Integers
 from ictanet.stream.estimators.machinery.simd import keep_smallest, load, repeat, spread, store
-from ictanet.stream.estimators.methods.pmime import LaggedWindow, MixedEmbedding
 from ictanet.stream.estimators.methods.pmime_kernels import scan
+from ictanet.stream.estimators.methods.pmime_window import Embedding, LaggedWindow
 
 NEIGHBORS = 8
 ROWS = 256
@@ -45,7 +45,7 @@ def rows_needed(space_terms: Integers, future: Integers, rows: int) -> tuple[flo
 
 
 def measure(label: str) -> None:
-    space = LaggedWindow(people(19)[:, 1000:1400], MixedEmbedding(5, 1, NEIGHBORS, 0.97, narrow=True))
+    space = LaggedWindow(people(19)[:, 1000:1400], Embedding(5, 1, 1, NEIGHBORS, 0, narrow=True))
     space.scan(space.futures[0], [0], space.blocks)
     seconds = timed(lambda: space.scan(space.futures[0], [0], space.blocks))
     values = np.random.default_rng(0).integers(0, 30_000, 32 * ROWS).astype(np.int16)

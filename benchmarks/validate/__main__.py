@@ -1,3 +1,5 @@
 from benchmarks.common import dispatch
 
-dispatch("validate", ("strangers", "koutlis", "lehnertz", "kotiuchyi", "alerts", "stationary", "studies"))
+dispatch(
+    "validate", ("strangers", "heads", "sides", "koutlis", "lehnertz", "kotiuchyi", "alerts", "stationary", "studies")
+)

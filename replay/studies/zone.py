@@ -27,7 +27,7 @@ from ictanet.replay.studies.tables import matrix_table, write_tables
 from ictanet.stream.arrays import Flags, Floats, Integers, Matrix, Signals
 from ictanet.stream.changes.statistics import RunningMean
 from ictanet.stream.estimators import transfer_entropy_profile
-from ictanet.stream.estimators.methods.te import TeSettings
+from ictanet.stream.estimators.methods.te import BINS, TeSettings
 from ictanet.stream.inputs.items import Mark
 
 MAX_LAG_S = 0.05
@@ -171,7 +171,7 @@ def _mean_profile_and_correlation(
     for number, epoch in enumerate(epochs, start=1):
         profile = transfer_entropy_profile(
             epoch,
-            te.bins,
+            te.bins or BINS,
             target_history=te.target_history,
             source_history=te.source_history,
             lags=lags,

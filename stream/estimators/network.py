@@ -22,6 +22,11 @@ class Network:
     def undefined(cls, channels: int, reason: str) -> "Network":
         return cls(np.full((channels, channels), np.nan), np.zeros((channels, channels), bool), reason=reason)
 
+    @property
+    def linked(self) -> Matrix:
+        """The links as 1 and 0, for a mean over windows; NaN where there is no value."""
+        return np.where(np.isnan(self.weights), np.nan, self.links)
+
     def among(self, present: Flags, reason: str | None = None) -> "Network":
         """This network within a larger set of channels, of which it has the ones marked `present`."""
         if present.all():

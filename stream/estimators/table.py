@@ -4,12 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from ictanet.config.settings import EstimatorSettings, Settings
-from ictanet.stream.estimators.methods import infodyn
+from ictanet.stream.estimators.methods import infodyn, ste, te
 from ictanet.stream.estimators.methods.gamma import GammaSettings, OrderParameter
 from ictanet.stream.estimators.methods.pmime import MixedEmbedding, PmimeSettings
 from ictanet.stream.estimators.methods.rcgci import RcgciSettings, RestrictedGranger
-from ictanet.stream.estimators.methods.ste import SteSettings, SymbolicTransfer
-from ictanet.stream.estimators.methods.te import BinnedTransfer, TeSettings
 from ictanet.stream.estimators.network import Estimator
 
 
@@ -47,8 +45,8 @@ METHODS = {
     "ste": Method(
         "Pattern flow (STE)",
         "How much the shape of one channel's wave foretells the shape of another's.",
-        SymbolicTransfer.configured,
-        SteSettings,
+        ste.configured,
+        ste.SteSettings,
         steadiness=2,
         shown_with=("ste", "gamma"),
         winning_direction=True,
@@ -56,7 +54,8 @@ METHODS = {
     ),
     "gamma": Method(
         "Coupling (γ̂)",
-        "How closely two channels grow more and less regular together; it has no direction.",
+        "How closely two channels grow more and less regular together. "
+        "It has no direction, and also counts a source that both channels merely see.",
         OrderParameter.configured,
         GammaSettings,
         steadiness=1,
@@ -67,8 +66,8 @@ METHODS = {
     "te": Method(
         "Amplitude flow (TE)",
         "How much one channel's level foretells another's, one pair at a time.",
-        BinnedTransfer.configured,
-        TeSettings,
+        te.configured,
+        te.TeSettings,
         steadiness=4,
     ),
     "infodyn": Method(

@@ -18,7 +18,7 @@ def circular_shifts(samples: int, count: int) -> Integers:
     return np.linspace(FIRST_SHIFT * samples, LAST_SHIFT * samples, count).astype(np.int64)
 
 
-def exceeds(observed: Floats, surrogates: Floats, level: float) -> Flags:
+def exceeds(observed: Floats | float, surrogates: Floats, level: float) -> Flags:
     """Whether a value lies above the one-sided prediction interval of its surrogates (first axis)."""
     count = len(surrogates)
     mean = surrogates.sum(axis=0) / count

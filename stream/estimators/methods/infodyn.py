@@ -13,6 +13,7 @@ from ictanet.stream.arrays import Flags, Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import kernel
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_level, require_positive, require_samples
 from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums, Products, lag_spacing
+from ictanet.stream.estimators.machinery.reversal import reversed_gram, turning_flow, turns_round
 from ictanet.stream.estimators.machinery.var import Var, fit_products, highest_order, whiteness
 from ictanet.stream.estimators.network import Network
 
@@ -20,6 +21,8 @@ CORRECTED_ORDER = 4
 """The corrected model's order, unless one is set. It is fixed, so that windows can be compared."""
 SPARE_SAMPLES = 10
 """Beyond the parameters, so that the F test has degrees of freedom left."""
+REVERSAL_SCATTER = 0.5
+"""Of the contrast between the two directions of time, as measured through simulated heads."""
 MIN_FREEDOM = 1e-3
 """Keeps the F test defined for a source that the ridge decides alone."""
 
@@ -79,7 +82,8 @@ def configured(settings: Settings, step: int) -> "PublishedDynamics | CorrectedD
     own = settings.section(InfodynSettings)
     links = settings.links
     if links.corrected:
-        return CorrectedDynamics(own.order or CORRECTED_ORDER, lag_spacing(settings), links.level, step)
+        order = own.order or CORRECTED_ORDER
+        return CorrectedDynamics(order, lag_spacing(settings), links.level, step, reversal=links.reversed)
     return PublishedDynamics(own.order, own.lags, links.level, step)
 
 
@@ -159,7 +163,8 @@ class CorrectedDynamics:
     Nothing is extrapolated, so no model can be unstable. Weights are less what chance alone would give.
     """
 
-    def __init__(self, order: int, spacing: int, level: float, step: int = 0) -> None:
+    def __init__(self, order: int, spacing: int, level: float, step: int = 0, *, reversal: bool = False) -> None:
+        self._reversal = reversal
         self._order = order
         self._spacing = spacing
         self._level = level
@@ -176,7 +181,13 @@ class CorrectedDynamics:
         ratio = np.expm1(2 * network.weights) * spare / freedom
         chance = np.where(np.eye(channels, dtype=bool), 0.0, 0.5 * np.log1p(freedom / spare))
         nodes = {**network.nodes, "transfer": network.nodes["transfer"] - chance.sum(axis=0)}
-        return Network(network.weights - chance, fdtrc(freedom, spare, ratio) < self._level, nodes)
+        links = fdtrc(freedom, spare, ratio) < self._level
+        if not self._reversal:
+            return Network(network.weights - chance, links, nodes)
+        forward = network.weights
+        backward = _measures(reversed_gram(covariance, channels), channels)[0].weights
+        links &= turns_round(2 * spare * forward, 2 * spare * backward, REVERSAL_SCATTER, self._level)
+        return Network(turning_flow(forward, backward).clip(0), links, nodes)
 
 
 def _measures(covariance: Floats, channels: int) -> tuple[Network, Floats]:

@@ -1,35 +1,26 @@
 """Partial mutual information from mixed embedding (Kugiumtzis 2013; Koutlis and others 2021)."""
 
-import zlib
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 from pydantic import Field
-from scipy.special import digamma
 
 from ictanet.config.settings import EstimatorSettings, Settings
-from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
+from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_level, require_positive, require_samples
 from ictanet.stream.estimators.machinery.lagged import lag_spacing
-from ictanet.stream.estimators.machinery.simd import VECTOR_BYTES
-from ictanet.stream.estimators.machinery.surrogates import circular_shifts, exceeds
-from ictanet.stream.estimators.methods.pmime_kernels import ROWS_PER_WORD, estimate, scan
+from ictanet.stream.estimators.machinery.surrogates import exceeds
+from ictanet.stream.estimators.methods.pmime_shortlist import Shortlist
+from ictanet.stream.estimators.methods.pmime_window import SHIFTED_COPIES, Embedding, LaggedWindow
 from ictanet.stream.estimators.network import Network
 
 MAX_TERMS = 20
 """Bounds the search. In more dimensions, nearest neighbours are no longer near."""
-SHIFTED_COPIES = 32
-"""The surrogates of a term in the corrected search. They fill one vector of 16-bit lanes."""
 THEILER_S = 0.05
 """Samples closer in time are alike through filtering alone, so the corrected search takes none as neighbours."""
-TIE_MARGIN = 2
-"""In 32 bits, which reproduce the authors' program, distances that tie may differ by this after rounding."""
-COARSE_TIES = 0.5
-"""A channel counts as coarsely quantised if more than this share of its samples repeat a value."""
 ROWS_PER_NEIGHBOR = 4
 """With fewer, a row's neighbours are most of the window."""
 
@@ -89,7 +80,9 @@ class MixedEmbedding:
     spacing: int = 1
     """Samples between lags, and between the rows that candidates are compared on."""
     corrected: bool = False
-    """Test terms of other channels against time-shifted copies, and take their bias off."""
+    """Shortlist the candidates, test terms of other channels against time-shifted copies, and take their bias off."""
+    reversal: bool = False
+    """Count only what a source's terms say beyond what they say in the reversed window."""
     narrow: bool = False
     """Work in 16 bits, with twice the lanes."""
 
@@ -107,18 +100,32 @@ class MixedEmbedding:
             level=links.level,
             spacing=lag_spacing(settings),
             corrected=links.corrected,
+            reversal=links.reversed,
             narrow=links.corrected,
         )
 
     def update(self, x: Signals, start: int = 0) -> Network:
         span = (self.max_lag + self.horizon) * self.spacing
         require_samples(x, span + 2 * self.theiler + ROWS_PER_NEIGHBOR * self.neighbors)
-        window = LaggedWindow(x, self)
-        weights = np.column_stack(each_target(lambda target: self._inflow(window, target), range(len(x))))
+        embedding = Embedding(self.max_lag, self.horizon, self.spacing, self.neighbors, self.theiler, self.narrow)
+        window = LaggedWindow(x, embedding)
+        backward = LaggedWindow(x[:, ::-1], embedding) if self.reversal else None
+        shortlist = window.shortlist(self.max_lag) if self.corrected and not self.surrogates else None
+
+        def inflow(target: int) -> Floats:
+            return self._inflow(window, backward, target, *self._embed(window, shortlist, target))
+
+        weights = np.column_stack(each_target(inflow, range(len(x))))
         return Network(weights, weights > 0)
 
-    def _inflow(self, window: "LaggedWindow", target: int) -> Floats:
-        chosen, bias = self._embed(window, target)
+    def _inflow(
+        self,
+        window: LaggedWindow,
+        backward: LaggedWindow | None,
+        target: int,
+        chosen: list[int],
+        bias: dict[int, float],
+    ) -> Floats:
         inflow = np.zeros(len(window.futures))
         for source in {term // self.max_lag for term in chosen} - {target}:
             own = [term for term in chosen if term // self.max_lag == source]
@@ -126,10 +133,14 @@ class MixedEmbedding:
             conditional, mutual = window.estimate(target, own, others)
             if mutual > 0:
                 chance = sum(bias.get(term, 0.0) for term in own)
+                if backward is not None:
+                    chance = max(chance, backward.estimate(target, own, others)[0])
                 inflow[source] = max(conditional - chance, 0.0) / mutual
         return inflow
 
-    def _embed(self, window: "LaggedWindow", target: int) -> tuple[list[int], dict[int, float]]:
+    def _embed(
+        self, window: LaggedWindow, shortlist: Shortlist | None, target: int
+    ) -> tuple[list[int], dict[int, float]]:
         """The chosen terms, and what each tested term would have gained by chance."""
         chosen: list[int] = []
         shares: list[float] = []
@@ -140,21 +151,18 @@ class MixedEmbedding:
         bias: dict[int, float] = {}
         random = np.random.default_rng(self.seed) if self.surrogates else None
         while len(chosen) < min(MAX_TERMS, len(window.terms)):
-            gains = window.scan(window.futures[target], chosen, window.blocks)[: len(window.terms)]
-            gains[chosen] = -np.inf
-            best = int(gains.argmax())
-            conditional, mutual = window.estimate(target, [best], chosen)
+            best, gain, conditional, mutual = _best_term(window, shortlist, target, chosen)
             shares.append(conditional / mutual if mutual else 0.0)
             if random is not None:
-                telling = self._beats_shuffles(window, target, chosen, best, gains[best], random)
+                telling = self._beats_shuffles(window, target, chosen, best, gain, random)
             else:
                 telling = not chosen or shares[-1] > 1 - self.threshold
             if not telling or _rose_twice(shares):
                 break
             if self.corrected and best // self.max_lag != target:
                 chance = window.scan(window.futures[target], chosen, window.shifted(best))[:SHIFTED_COPIES]
-                # The winner is the best of its channel's lags, and halving allows for the estimator's long tail.
-                if not exceeds(gains[best], chance, self.level / (2 * self.max_lag)):
+                # The copies are judged on fewer rows, so they scatter more. That allows for the winner being chosen.
+                if not exceeds(gain, chance, self.level):
                     break
                 bias[best] = float(chance.mean())
             chosen.append(best)
@@ -162,7 +170,7 @@ class MixedEmbedding:
 
     def _beats_shuffles(
         self,
-        window: "LaggedWindow",
+        window: LaggedWindow,
         target: int,
         chosen: list[int],
         best: int,
@@ -182,73 +190,28 @@ class MixedEmbedding:
         return bool(p_value <= self.level)
 
 
+class _Winner(NamedTuple):
+    term: int
+    gain: float
+    """What it won with."""
+    conditional: float
+    mutual: float
+
+
+def _best_term(window: LaggedWindow, shortlist: Shortlist | None, target: int, chosen: list[int]) -> _Winner:
+    if shortlist is None:
+        gains = window.scan(window.futures[target], chosen, window.blocks)[: len(window.terms)]
+        gains[chosen] = -np.inf
+        best = int(gains.argmax())
+        return _Winner(best, gains[best], *window.estimate(target, [best], chosen))
+    estimates = {term: window.estimate(target, [term], chosen) for term in shortlist.of(target, chosen)}
+    best = max(estimates, key=estimates.__getitem__)
+    conditional, mutual = estimates[best]
+    return _Winner(best, conditional, conditional, mutual)
+
+
 def _rose_twice(shares: list[float]) -> bool:
     """Whether each of the last two terms added no smaller a share than the one before: a sign of fitting noise."""
     if len(shares) < 4:  # The first term's share is always 1, so it is not compared.
         return False
     return not (shares[-1] < shares[-2] or shares[-2] < shares[-3])
-
-
-class LaggedWindow:
-    """One window's lagged terms and futures as integers, laid out for the kernels."""
-
-    def __init__(self, x: Signals, search: MixedEmbedding) -> None:
-        narrow = search.narrow and x.shape[1] < np.iinfo(np.int16).max
-        self.dtype: type[np.signedinteger[Any]] = np.int16 if narrow else np.int32
-        levels = np.rint(_unit_range(x) * (np.iinfo(self.dtype).max - 1)).astype(self.dtype)
-        self.rows = x.shape[1] - (search.max_lag + search.horizon - 1) * search.spacing
-        runs = sliding_window_view(levels, self.rows, axis=1)
-        terms = runs[:, (search.max_lag - 1) * search.spacing :: -search.spacing].reshape(-1, self.rows)
-        futures = runs[:, search.max_lag * search.spacing :: search.spacing]
-        padding = (0, -self.rows % ROWS_PER_WORD)
-        self.terms = np.pad(terms, ((0, 0), padding))
-        self.futures = np.pad(futures, ((0, 0), (0, 0), padding))
-        self.blocks = self.as_blocks(terms)
-        self._rules = _NeighborRules(
-            theiler=search.theiler,
-            margin=0 if narrow else TIE_MARGIN,
-            ranks=(0,) * search.neighbors,
-            psi=digamma(np.arange(1, self.rows + 2)),
-        )
-        self._every = search.spacing
-        self._shifts = (np.arange(self.rows) + circular_shifts(self.rows, SHIFTED_COPIES)[:, None]) % self.rows
-
-    def as_blocks(self, candidates: Integers) -> Integers:
-        """(blocks, rows, lanes). Spare lanes repeat candidates, since any other filling could widen the shells."""
-        lanes = VECTOR_BYTES // candidates.itemsize
-        spare_lanes = -len(candidates) % lanes
-        filled = candidates.take(np.arange(len(candidates) + spare_lanes), axis=0, mode="clip")
-        room = np.empty(filled.size + lanes, self.dtype)  # Aligned, so that no vector straddles two cache lines.
-        aligned = -room.ctypes.data % VECTOR_BYTES // room.itemsize
-        blocks = room[aligned : aligned + filled.size].reshape(-1, self.rows, lanes)
-        blocks[:] = filled.reshape(-1, lanes, self.rows).transpose(0, 2, 1)
-        return blocks
-
-    def shifted(self, term: int) -> Integers:
-        return self.as_blocks(self.terms[term].take(self._shifts))
-
-    def scan(self, future: Integers, chosen: list[int], blocks: Integers) -> Floats:
-        return scan(future, self.terms[chosen], blocks, self._every, *self._rules)
-
-    def estimate(self, target: int, terms: list[int], given: list[int]) -> tuple[float, float]:
-        return estimate(self.futures[target], self.terms[terms], self.terms[given], self.rows, *self._rules)
-
-
-class _NeighborRules(NamedTuple):
-    """The last arguments of both kernels, whose file explains them."""
-
-    theiler: int
-    margin: int
-    ranks: tuple[int, ...]
-    psi: Floats
-
-
-def _unit_range(x: Signals) -> Signals:
-    """Each channel scaled to [0, 1]. Ties would pose as neighbours, so a coarsely quantised channel is dithered."""
-    x = x.copy()
-    tied_share = (np.diff(np.sort(x), axis=1) == 0).mean(axis=1)
-    for channel in np.flatnonzero(tied_share > COARSE_TIES):
-        values, ranks = np.unique(x[channel], return_inverse=True)
-        random = np.random.default_rng(zlib.crc32(ranks.tobytes()))  # The same for any unit and channel order.
-        x[channel] += np.diff(values).min() * random.uniform(-0.5, 0.5, x.shape[1])
-    return np.asarray((x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True))

@@ -12,6 +12,7 @@ from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target, kernel
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
 from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums, lag_spacing, lagged_rows
+from ictanet.stream.estimators.machinery.reversal import reversed_gram, turning_flow, turns_round
 from ictanet.stream.estimators.network import Network
 
 LEAST_RESIDUAL = 1e-13
@@ -23,6 +24,8 @@ TARGETS_PER_CALL = 16
 SAMPLES_PER_LAG = 4
 SPARE_SAMPLES = 20
 """Together the shortest window, in which selection still has rows to compare models on."""
+REVERSAL_SCATTER = 2.0
+"""Of the contrast between the two directions of time, as measured through simulated heads. Selection widens it."""
 LEAST_ORDINARY_SD = 0.3
 """Signals with an SD from this to 1000 times this are taken to be in µV."""
 
@@ -50,12 +53,19 @@ class _Selection(NamedTuple):
     spare: Floats
     """The degrees of freedom that the target's model leaves."""
 
+    @property
+    def less_chance(self) -> Matrix:
+        return np.asarray(np.maximum(self.weights - np.log1p(self.term_counts / self.spare), 0.0))
+
 
 class RestrictedGranger:
     """With a `level`, it works on a noise floor with lags `spacing` apart, and its test allows for the selection."""
 
-    def __init__(self, max_lag: int, spacing: int = 1, level: float | None = None, step: int = 0) -> None:
+    def __init__(
+        self, max_lag: int, spacing: int = 1, level: float | None = None, step: int = 0, *, reversal: bool = False
+    ) -> None:
         require_positive(max_lag=max_lag)
+        self._reversal = reversal
         self._max_lag = max_lag
         self._spacing = spacing
         self._level = level
@@ -63,7 +73,9 @@ class RestrictedGranger:
 
     @classmethod
     def configured(cls, settings: Settings, step: int) -> "RestrictedGranger":
-        return cls(settings.section(RcgciSettings).max_lag, lag_spacing(settings), settings.links.test_level, step)
+        links = settings.links
+        max_lag = settings.section(RcgciSettings).max_lag
+        return cls(max_lag, lag_spacing(settings), links.test_level, step, reversal=links.reversed)
 
     def update(self, x: Signals, start: int = 0) -> Network:
         channels = len(x)
@@ -80,15 +92,8 @@ class RestrictedGranger:
             early = lagged_rows(products.standard, 0, lags, lags, 1)
 
         variances = (x.std(axis=1) * _microvolts(x)) ** 2
-        groups = np.array_split(np.arange(channels), max(channels // TARGETS_PER_CALL, 1))
-
-        def select(group: int) -> _Selection:
-            return _Selection(*_select(gram, early, rows, variances, groups[group]))
-
-        parts = each_target(select, range(len(groups)))
-        weights = np.hstack([part.weights for part in parts])
-        terms = np.hstack([part.term_counts for part in parts])
-        spare = np.hstack([part.spare for part in parts])
+        forward = _select_all(gram, early, rows, variances)
+        weights, terms, spare = forward
         tested = terms.clip(1)
         ratio = np.expm1(weights) * spare / tested
         p_values = np.where(terms > 0, fdtrc(tested, spare, ratio), 1.0)
@@ -96,8 +101,20 @@ class RestrictedGranger:
             return Network(weights, weights > 0, matrices={"p_value": p_values})
         # The search tried every lag of the source.
         p_values = np.minimum(p_values * lags, 1.0)
-        weights = np.maximum(weights - np.log1p(terms / spare), 0.0)
-        return Network(weights, p_values < self._level, matrices={"p_value": p_values})
+        weights = forward.less_chance
+        links = p_values < self._level
+        if self._reversal:
+            backward = _select_all(reversed_gram(gram, channels), early, rows, variances).less_chance
+            links &= turns_round(rows * weights, rows * backward, REVERSAL_SCATTER, self._level)
+            weights = turning_flow(weights, backward).clip(0)
+        return Network(weights, links, matrices={"p_value": p_values})
+
+
+def _select_all(gram: Floats, early: Floats, rows: float, variances: Floats) -> _Selection:
+    channels = len(variances)
+    groups = np.array_split(np.arange(channels), max(channels // TARGETS_PER_CALL, 1))
+    parts = each_target(lambda group: _select(gram, early, rows, variances, groups[group]), range(len(groups)))
+    return _Selection(*(np.hstack(field) for field in zip(*parts, strict=True)))
 
 
 def _microvolts(x: Signals) -> float:

@@ -11,16 +11,24 @@ from ictanet.stream.arrays import Floats, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_samples
+from ictanet.stream.estimators.machinery.local import RunningTransfer
 from ictanet.stream.estimators.machinery.ordinal import MAX_DIMENSION, Overlap, check_embedding, ordinal_symbols
+from ictanet.stream.estimators.machinery.reversal import tested_by_stretches, turning_flow
 from ictanet.stream.estimators.machinery.surrogates import best_lag_excess
 from ictanet.stream.estimators.network import Network
 
 ROTATIONS = 10
 """Surrogates: enough for a mean and a spread, and each costs as much as the signal."""
+DIMENSION = 4
+REVERSED_DIMENSION = 3
+"""The defaults. Reversal subtracts two noisy values, so it needs patterns few enough to be well counted."""
+STRETCHES = 10
+STRETCH_GRID_S = 0.5
+"""A window has at least this many stretches, each a multiple of this long, so that the next window shares them."""
 
 
 class SteSettings(EstimatorSettings):
-    dimension: int = Field(4, ge=2, le=MAX_DIMENSION)
+    dimension: int | None = Field(None, ge=2, le=MAX_DIMENSION)
     delay: int = Field(3, ge=1, le=100)
     lags: Lags = (1, 4, 7)
 
@@ -31,6 +39,36 @@ def symbolic_transfer_entropy(x: ArrayLike, dimension: int = 5, delay: int = 3) 
     The directionality index is `T - T.T`.
     """
     return on_usable(x, SymbolicTransfer(dimension, delay).update, keep_copies=True).weights
+
+
+def configured(settings: Settings, _step: int) -> "SymbolicTransfer | ReversedSymbolicTransfer":
+    own = settings.section(SteSettings)
+    links = settings.links
+    if links.reversed:
+        grid = round(STRETCH_GRID_S * settings.signal.rate_hz)
+        return ReversedSymbolicTransfer(own.dimension or REVERSED_DIMENSION, own.delay, own.lags, links.level, grid)
+    return SymbolicTransfer(own.dimension or DIMENSION, own.delay, own.lags, links.test_level)
+
+
+class ReversedSymbolicTransfer:
+    """The part of STE that turns round with time, as the mean over `lags`. Its bias is the same both ways."""
+
+    def __init__(self, dimension: int, delay: int, lags: tuple[int, ...], level: float, grid: int) -> None:
+        self._span = (dimension - 1) * delay + 1
+        self._reach = max(lags)
+        self._level = level
+        self._grid = grid
+        self._symbols = Overlap(lambda x: ordinal_symbols(x, dimension, delay), self._span)
+        self._transfer = RunningTransfer(factorial(dimension), np.array(lags))
+
+    def update(self, x: Signals, start: int = 0) -> Network:
+        require_samples(x, self._span + 2 * self._reach + 2 * STRETCHES)
+        symbols = self._symbols.of(x, start)
+        longest = (symbols.shape[1] - 2 * self._reach) // STRETCHES
+        stretch = longest // self._grid * self._grid or longest
+        forward, backward = self._transfer.bits(symbols, start, stretch).mean(axis=1)
+        weights, links = tested_by_stretches(turning_flow(forward, backward), self._level)
+        return Network(weights, links, matrices={"directionality": weights - weights.T})
 
 
 class SymbolicTransfer:
@@ -46,11 +84,6 @@ class SymbolicTransfer:
         self._lags = np.array(lags)
         self._level = level
         self._symbols = Overlap(lambda x: ordinal_symbols(x, dimension, delay), self._span)
-
-    @classmethod
-    def configured(cls, settings: Settings, _step: int) -> "SymbolicTransfer":
-        own = settings.section(SteSettings)
-        return cls(own.dimension, own.delay, own.lags, settings.links.test_level)
 
     def update(self, x: Signals, start: int = 0) -> Network:
         first = self._lags.max()

@@ -13,6 +13,9 @@ from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target, kernel
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
+from ictanet.stream.estimators.machinery.lagged import lag_spacing
+from ictanet.stream.estimators.machinery.local import Direction, stretch_bits
+from ictanet.stream.estimators.machinery.reversal import tested_by_stretches, turning_flow
 from ictanet.stream.estimators.machinery.surrogates import best_lag_excess, circular_shifts
 from ictanet.stream.estimators.network import Network
 
@@ -22,10 +25,17 @@ MAX_STATES = 2**16
 """Bounds the table of counts, which has this many cells for each source."""
 EDGE_MARGIN = 1e-9
 """In bins: more than rounding can move a sample that lies on an edge."""
+BINS = 6
+REVERSED_BINS = 4
+"""The defaults. Reversal subtracts two noisy values, so it needs cells few enough to be well counted."""
+STRETCHES = 16
+"""In 2 s, each is still longer than the lags."""
+LEVEL_ALLOWANCE = 1.6
+"""A short window's probabilities follow its own noise, which widens the stretches' scatter. This restores the level."""
 
 
 class TeSettings(EstimatorSettings):
-    bins: int = Field(6, ge=2, le=32)
+    bins: int | None = Field(None, ge=2, le=32)
     target_history: int = Field(1, ge=1, le=3)
     source_history: int = Field(1, ge=1, le=3)
     lags: Lags = (1, 3, 5, 8)
@@ -82,6 +92,57 @@ def _listed(lags: Sequence[int] | int) -> tuple[int, ...]:
     return tuple(range(1, lags + 1) if isinstance(lags, int) else lags)
 
 
+def configured(settings: Settings, _step: int) -> "BinnedTransfer | ReversedBinnedTransfer":
+    own = settings.section(TeSettings)
+    links = settings.links
+    if links.reversed:
+        return ReversedBinnedTransfer(own, lag_spacing(settings), links.level)
+    return BinnedTransfer(own.bins or BINS, own.target_history, own.source_history, own.lags, level=links.test_level)
+
+
+class ReversedBinnedTransfer:
+    """The part of NTE that turns round with time, as the mean over the lags.
+
+    Bins are equally full. The next sample lies `ahead` of the past, since a closer one would only repeat it.
+    """
+
+    def __init__(self, own: TeSettings, ahead: int, level: float) -> None:
+        self._own = own
+        self._bins = own.bins or REVERSED_BINS
+        self._ahead = ahead
+        self._lags = np.array(own.lags) + ahead - 1
+        self._level = min(LEVEL_ALLOWANCE * level, 0.5)
+
+    def update(self, x: Signals, start: int = 0) -> Network:
+        own = self._own
+        first = max(self._lags.max() + own.source_history, self._ahead + own.target_history) - 1
+        require_samples(x, 2 * first + STRETCHES * self._bins)
+        end = x.shape[1] - first
+        binned = _equally_full_bins(x, self._bins)
+        earlier, later = self._words_both_ways(binned, own.target_history)
+        sources, reversed_sources = self._words_both_ways(binned, own.source_history)
+        ahead = self._ahead
+        ways = (
+            Direction(earlier[:, first - ahead : end - ahead], sources, first - self._lags),
+            Direction(later[:, first + ahead : end + ahead], reversed_sources, first + self._lags),
+        )
+        following = binned[:, first:end]
+        edges = np.linspace(0, end - first, STRETCHES + 1).astype(np.int64)
+        bits = stretch_bits(ways, following, self._bins**own.source_history, edges)
+
+        forward, backward = np.moveaxis(bits, 1, -1)
+        by_lag = turning_flow(forward, backward)
+        flows, links = tested_by_stretches(by_lag.mean(axis=-1), self._level)
+        uncertainty = [Target(*each).entropy_rate or np.nan for each in zip(ways[0].pasts, following, strict=True)]
+        lag = np.where(links, self._lags[by_lag.sum(axis=2).argmax(axis=-1)], np.nan)
+        weights = flows / uncertainty
+        return Network(weights, links & np.isfinite(weights), matrices={"lag": lag}, reason=_reason(weights))
+
+    def _words_both_ways(self, binned: Integers, history: int) -> tuple[Integers, Integers]:
+        backward = _words(binned[:, ::-1], self._bins, history)[:, ::-1]
+        return _words(binned, self._bins, history), np.ascontiguousarray(backward)
+
+
 class _Symbolised(NamedTuple):
     """A window as words of bins."""
 
@@ -116,11 +177,6 @@ class BinnedTransfer:
         )
         if self.bins ** max(histories) > MAX_STATES:
             raise ValueError(f"bins ** history may be at most {MAX_STATES}, got {self.bins} ** {max(histories)}.")
-
-    @classmethod
-    def configured(cls, settings: Settings, _step: int) -> "BinnedTransfer":
-        own = settings.section(TeSettings)
-        return cls(own.bins, own.target_history, own.source_history, own.lags, level=settings.links.test_level)
 
     def plain(self, x: Signals) -> Network:
         window = self._symbolised(x)
@@ -158,25 +214,35 @@ class BinnedTransfer:
             links = weights > 0
         best_lag = np.array(self.lags)[profile[0].argmax(axis=0)]
         lag = np.where(links, best_lag, np.nan)
-        reason = "a channel's own past leaves nothing to explain" if np.isnan(weights).any() else None
-        return Network(weights, links, matrices={"lag": lag}, reason=reason)
+        return Network(weights, links, matrices={"lag": lag}, reason=_reason(weights))
 
     def _symbolised(self, x: Signals) -> _Symbolised:
         first = max(self.target_history, max(self.lags) + self.source_history - 1)
         require_samples(x, first + self.bins)
         binned = _bin(x, self.bins)
-        sources = SourceSymbols(self._words(binned, self.source_history), self.bins**self.source_history)
-        pasts = self._words(binned, self.target_history)
+        sources = SourceSymbols(_words(binned, self.bins, self.source_history), self.bins**self.source_history)
+        pasts = _words(binned, self.bins, self.target_history)
         return _Symbolised(
             sources, pasts=pasts[:, first - 1 : -1], futures=binned[:, first:], offsets=first - np.array(self.lags)
         )
 
-    def _words(self, binned: Integers, history: int) -> Integers:
-        """The last `history` bins as one number. The first history − 1 words are incomplete, and never used."""
-        words = binned.copy()
-        for back in range(1, history):
-            words[:, back:] += binned[:, :-back] * self.bins**back
-        return words
+
+def _reason(weights: Matrix) -> str | None:
+    return "a channel's own past leaves nothing to explain" if np.isnan(weights).any() else None
+
+
+def _words(binned: Integers, bins: int, history: int) -> Integers:
+    """The last `history` bins as one number. The first history − 1 words are incomplete, and never used."""
+    words = binned.copy()
+    for back in range(1, history):
+        words[:, back:] += binned[:, :-back] * bins**back
+    return words
+
+
+def _equally_full_bins(x: Signals, bins: int) -> Integers:
+    """Equal values share a bin."""
+    edges = np.sort(x, axis=1)[:, np.arange(1, bins) * x.shape[1] // bins]
+    return np.asarray((x[:, None] >= edges[:, :, None]).sum(axis=1, dtype=np.int32))
 
 
 @kernel

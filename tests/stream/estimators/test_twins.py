@@ -10,7 +10,7 @@ from ictanet.stream import estimators as e
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums
 from ictanet.stream.estimators.methods.infodyn import CorrectedDynamics
-from ictanet.stream.estimators.methods.pmime import LaggedWindow, MixedEmbedding
+from ictanet.stream.estimators.methods.pmime_window import Embedding, LaggedWindow
 from tests import twins
 from tests.signals import driven, noise
 
@@ -56,7 +56,7 @@ def test_rotation_moves_the_source_only_among_samples_with_the_same_past():
 @settings(max_examples=12)
 @given(seeds, st.integers(50, 150), st.integers(0, 3), st.sampled_from([0, 7]), st.booleans())
 def test_neighbour_kernels_match_their_twin_at_both_precisions(seed, samples, given_terms, theiler, narrow):
-    space = LaggedWindow(noise(8, samples, seed), MixedEmbedding(5, 1, 5, 0.95, theiler, narrow=narrow))
+    space = LaggedWindow(noise(8, samples, seed), Embedding(5, 1, 1, 5, theiler, narrow=narrow))
     chosen, terms, y = list(range(given_terms)), space.terms[:, : space.rows], space.futures[0, :, : space.rows]
 
     def twin(own):

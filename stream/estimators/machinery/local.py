@@ -1,0 +1,202 @@
+"""Transfer entropy forward and backward in time, as sums over stretches of a window, whose scatter is its uncertainty.
+
+Each transition adds log p(next | past, source) − log p(next | past), with the probabilities of the whole window.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ictanet.stream.arrays import Floats, Integers
+from ictanet.stream.estimators.machinery.compiled import each_target, kernel
+
+LARGEST_KEPT_BYTES = 256 * 2**20
+"""Counts that would take more are made afresh for each window."""
+
+
+@lru_cache(maxsize=8)
+def _logs(samples: int) -> Floats:
+    return np.log2(np.maximum(np.arange(samples + 1), 1))
+
+
+class Direction(NamedTuple):
+    """What foretells the targets' next symbols, in one direction of time."""
+
+    pasts: Integers
+    sources: Integers
+    offsets: Integers
+    """For each lag: transition i goes with the sources at i + offset."""
+
+
+def stretch_bits(ways: Sequence[Direction], following: Integers, alphabet: int, edges: Integers) -> Floats:
+    """Bits a transition: (ways, lags, sources, targets, stretches)."""
+    logs = _logs(following.shape[1])
+
+    def inflow(target: int) -> list[Floats]:
+        own = following[target]
+        return [_bits(way.pasts[target], own, way.sources, way.offsets, alphabet, edges, logs) for way in ways]
+
+    by_target = np.array(each_target(inflow, range(len(following))))
+    return np.asarray(np.moveaxis(by_target / following.shape[1], 0, 3))
+
+
+@kernel
+def _bits(
+    past: Integers, following: Integers, sources: Integers, offsets: Integers, alphabet: int, edges: Integers,
+    logs: Floats,
+) -> Floats:  # fmt: skip
+    """(offsets, sources, stretches), for any alphabet."""
+    samples = len(past)
+    past_cell, past_bits = _cells(past.astype(np.int64), alphabet, logs)
+    both_cell, both_bits = _cells(past.astype(np.int64) * (following.max() + 1) + following, alphabet, logs)
+    own_bits = np.diff(np.concatenate((np.zeros(1), np.cumsum(past_bits - both_bits)))[edges])
+    past_counts = np.zeros(past_cell.max() + alphabet, np.uint16)
+    both_counts = np.zeros(both_cell.max() + alphabet, np.uint16)
+    bits = np.empty((len(offsets), len(sources), len(edges) - 1))
+    for lag, offset in enumerate(offsets):
+        for source in range(len(sources)):
+            symbols = sources[source, offset : offset + samples]
+            past_counts[:] = 0
+            both_counts[:] = 0
+            for i in range(samples):
+                past_counts[past_cell[i] + np.uint32(symbols[i])] += 1
+                both_counts[both_cell[i] + np.uint32(symbols[i])] += 1
+            for stretch in range(len(edges) - 1):
+                total = 0.0
+                for i in range(np.uint64(edges[stretch]), np.uint64(edges[stretch + 1])):
+                    symbol = np.uint32(symbols[i])
+                    total += logs[both_counts[both_cell[i] + symbol]] - logs[past_counts[past_cell[i] + symbol]]
+                bits[lag, source, stretch] = total + own_bits[stretch]
+    return bits
+
+
+@kernel
+def _cells(codes: Integers, alphabet: int, logs: Floats) -> tuple[Integers, Floats]:
+    """Where each sample's row of counts begins, with a row for each code that occurs; and the log of its count."""
+    order = np.argsort(codes)
+    cells = np.empty(len(codes), np.uint32)
+    bits = np.empty(len(codes))
+    row = 0
+    first = 0
+    for end in range(1, len(codes) + 1):
+        if end == len(codes) or codes[order[end]] != codes[order[first]]:
+            for sample in order[first:end]:
+                cells[sample] = row * alphabet
+                bits[sample] = logs[end - first]
+            row += 1
+            first = end
+    return cells, bits
+
+
+class RunningTransfer:
+    """`stretch_bits` for symbols whose past is the one before. It counts each stretch once, as that enters.
+
+    A window's counts are the sum of its stretches' whole numbers, so nothing can drift.
+    """
+
+    def __init__(self, alphabet: int, lags: Integers) -> None:
+        self._alphabet = alphabet
+        self._lags = lags
+        self._counts: Integers = np.empty(0, np.uint16)
+        """(targets, slots, directions, past, next, lags, source's symbol, sources)"""
+        self._slots: dict[int, int] = {}
+        """The absolute index of a stretch's first transition → where its counts are."""
+
+    def bits(self, symbols: Integers, start: int, stretch: int) -> Floats:
+        """Of as many whole stretches as fit before the window's end. `start` is the first symbol's absolute index."""
+        reach = self._lags.max()
+        end = symbols.shape[1] - reach
+        firsts = np.arange(end - stretch, reach - 1, -stretch)[::-1]
+        channels = len(symbols)
+        size = self._alphabet
+        shape = (channels, len(firsts), 2, size, size, len(self._lags), size, channels)
+        if 2 * np.prod(shape, dtype=np.float64) > LARGEST_KEPT_BYTES:
+            return self._afresh(symbols, firsts[0], end, stretch)
+        if self._counts.shape != shape:
+            self._counts = np.empty(shape, np.uint16)
+            self._slots = {}
+        new_firsts, new_slots = self._make_room(firsts, start)
+        slots = np.array([self._slots[start + first] for first in firsts])
+        by_time = np.ascontiguousarray(symbols.T * channels + np.arange(channels), np.uint32)
+        logs: Any = _logs(len(firsts) * stretch).astype(np.float32)
+
+        def inflow(target: int) -> Floats:
+            counts = self._counts[target]
+            for first, slot in zip(new_firsts, new_slots, strict=True):
+                _count(counts[slot], symbols[target], by_time, self._lags, first, first + stretch)
+            return _counted_bits(counts, slots, logs)
+
+        by_target = np.array(each_target(inflow, range(channels)))
+        return np.moveaxis(by_target / (len(firsts) * stretch), 0, 3)
+
+    def _make_room(self, firsts: Integers, start: int) -> tuple[list[int], list[int]]:
+        """The stretches that are new, and the slots of those that have left."""
+        kept = {start + first: self._slots[start + first] for first in firsts.tolist() if start + first in self._slots}
+        new_firsts = [first for first in firsts.tolist() if start + first not in kept]
+        free = sorted(set(range(len(firsts))) - set(kept.values()))
+        self._slots = kept | {start + first: slot for first, slot in zip(new_firsts, free, strict=True)}
+        return new_firsts, free
+
+    def _afresh(self, symbols: Integers, first: int, end: int, stretch: int) -> Floats:
+        forward = Direction(symbols[:, first - 1 : end - 1], symbols, first - self._lags)
+        backward = Direction(symbols[:, first + 1 : end + 1], symbols, first + self._lags)
+        edges = np.arange(0, end - first + 1, stretch)
+        return stretch_bits((forward, backward), symbols[:, first:end], self._alphabet, edges)
+
+
+@kernel
+def _count(counts: Integers, target: Integers, by_time: Integers, lags: Integers, first: int, end: int) -> None:
+    """`by_time` has each source's cell within a row of `counts`."""
+    counts[:] = 0
+    size = counts.shape[1]
+    rows = counts.reshape(2, size, size, len(lags), -1)
+    for way, sign in enumerate((-1, 1)):
+        for i in range(first, end):
+            for lag in range(len(lags)):
+                row = rows[way, target[i + sign], target[i], lag]
+                for cell in by_time[i + sign * lags[lag]]:
+                    row[cell] += 1
+
+
+@kernel
+def _counted_bits(counts: Integers, slots: Integers, logs: Floats) -> Floats:
+    """(directions, lags, sources, stretches) for one target. The innermost loops run over whole rows, as vectors."""
+    stretches, _, size, _, lags, _, sources = counts.shape
+    width = lags * size * sources
+    rows = counts.reshape(stretches, 2, size, size, width)
+    sums = np.zeros((stretches, 2, width), np.float32)
+    with_next = np.empty((size, width), np.uint16)
+    without = np.empty(width, np.uint16)
+    local = np.empty(width, np.float32)
+    for way in range(2):
+        for past in range(size):
+            with_next[:] = 0
+            without[:] = 0
+            for following in range(size):
+                for slot in slots:
+                    _add(with_next[following], rows[slot, way, past, following])
+                _add(without, with_next[following])
+            for following in range(size):
+                # Any one source's cells at any one lag add up to the target's own counts.
+                own = logs[without[: size * sources : sources].sum()]
+                own -= logs[with_next[following, : size * sources : sources].sum()]
+                for cell in range(width):
+                    local[cell] = logs[with_next[following, cell]] - logs[without[cell]] + own
+                for stretch, slot in enumerate(slots):
+                    _add_weighted(sums[stretch, way], rows[slot, way, past, following], local)
+    by_symbol = sums.astype(np.float64).reshape(stretches, 2, lags, size, sources)
+    return by_symbol.sum(axis=3).transpose(1, 2, 3, 0)  # type: ignore[no-any-return]
+
+
+@kernel
+def _add(total: Integers, counts: Integers) -> None:
+    for cell in range(len(total)):
+        total[cell] += counts[cell]
+
+
+@kernel
+def _add_weighted(total: Floats, counts: Integers, weights: Floats) -> None:
+    for cell in range(len(total)):
+        total[cell] += np.float32(counts[cell]) * weights[cell]

@@ -1,0 +1,41 @@
+"""Setting flows against those of the time-reversed window (Haufe and others 2013; Winkler and others 2016).
+
+Mixing is instantaneous, so what it adds looks the same when time runs backward. A true flow turns round.
+"""
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from ictanet.stream.arrays import Flags, Floats, Matrix
+
+ROUNDING_MARGIN = 1e-9
+"""Keeps rounding from passing a flow that is the same both ways."""
+
+
+def turning_flow(forward: Floats, backward: Floats) -> Floats:
+    """The part of each flow that turns round with time. It is antisymmetric in the first two axes."""
+    difference = forward - backward
+    return np.asarray(difference - difference.swapaxes(0, 1)) / 2
+
+
+def tested_by_stretches(flows: Floats, level: float) -> tuple[Matrix, Flags]:
+    """Weights and links from (sources, targets, stretches) of turning flow, by a t test over the stretches.
+
+    Each pair brings its own scatter, so a change in all pairs at once is not hidden.
+    """
+    count = flows.shape[-1]
+    total = flows.sum(axis=-1)
+    error = flows.std(axis=-1, ddof=1) * np.sqrt(count)
+    return total.clip(0), total > stdtrit(count - 1, 1 - level) * error + ROUNDING_MARGIN
+
+
+def turns_round(forward: Matrix, backward: Matrix, scatter: float, level: float) -> Flags:
+    """From chi-square statistics, whose roots scatter alike at any size. `scatter` is that of their contrast."""
+    contrast = 2 * turning_flow(np.sqrt(forward.clip(0)), np.sqrt(backward.clip(0)))
+    return np.asarray(contrast > ndtri(1 - level) * scatter)
+
+
+def reversed_gram(gram: Floats, channels: int) -> Floats:
+    """The lagged products of the reversed window: the same sums, with the lags in the opposite order."""
+    order = np.arange(len(gram)).reshape(-1, channels)[::-1].ravel()
+    return gram[np.ix_(order, order)]

@@ -1,0 +1,105 @@
+"""One window's lagged terms and futures, laid out for PMIME's kernels."""
+
+import zlib
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import digamma
+
+from ictanet.stream.arrays import Floats, Integers, Signals
+from ictanet.stream.estimators.machinery.simd import VECTOR_BYTES
+from ictanet.stream.estimators.machinery.surrogates import circular_shifts
+from ictanet.stream.estimators.methods.pmime_kernels import ROWS_PER_WORD, estimate, scan
+from ictanet.stream.estimators.methods.pmime_shortlist import Shortlist
+
+SHIFTED_COPIES = 32
+"""The surrogates of a term in the corrected search. They fill one vector of 16-bit lanes."""
+TIE_MARGIN = 2
+"""In 32 bits, which reproduce the authors' program, distances that tie may differ by this after rounding."""
+COARSE_TIES = 0.5
+"""A channel counts as coarsely quantised if more than this share of its samples repeat a value."""
+
+
+class Embedding(NamedTuple):
+    max_lag: int
+    horizon: int
+    spacing: int
+    neighbors: int
+    theiler: int
+    narrow: bool
+
+
+class LaggedWindow:
+    def __init__(self, x: Signals, search: Embedding) -> None:
+        narrow = search.narrow and x.shape[1] < np.iinfo(np.int16).max
+        self.dtype: type[np.signedinteger[Any]] = np.int16 if narrow else np.int32
+        levels = np.rint(_unit_range(x) * (np.iinfo(self.dtype).max - 1)).astype(self.dtype)
+        self.rows = x.shape[1] - (search.max_lag + search.horizon - 1) * search.spacing
+        runs = sliding_window_view(levels, self.rows, axis=1)
+        terms = runs[:, (search.max_lag - 1) * search.spacing :: -search.spacing].reshape(-1, self.rows)
+        futures = runs[:, search.max_lag * search.spacing :: search.spacing]
+        padding = (0, -self.rows % ROWS_PER_WORD)
+        self.terms = np.pad(terms, ((0, 0), padding))
+        self.futures = np.pad(futures, ((0, 0), (0, 0), padding))
+        self._rules = _NeighborRules(
+            theiler=search.theiler,
+            margin=0 if narrow else TIE_MARGIN,
+            ranks=(0,) * search.neighbors,
+            psi=digamma(np.arange(1, self.rows + 2)),
+        )
+        self._every = search.spacing
+
+    @cached_property
+    def blocks(self) -> Integers:
+        return self.as_blocks(self.terms[:, : self.rows])
+
+    def shortlist(self, lags: int) -> Shortlist:
+        rows = slice(self.rows)
+        return Shortlist(self.terms[:, rows].astype(np.float64), self.futures[:, 0, rows].astype(np.float64), lags)
+
+    def as_blocks(self, candidates: Integers) -> Integers:
+        """(blocks, rows, lanes). Spare lanes repeat candidates, since any other filling could widen the shells."""
+        lanes = VECTOR_BYTES // candidates.itemsize
+        spare_lanes = -len(candidates) % lanes
+        filled = candidates.take(np.arange(len(candidates) + spare_lanes), axis=0, mode="clip")
+        room = np.empty(filled.size + lanes, self.dtype)  # Aligned, so that no vector straddles two cache lines.
+        aligned = -room.ctypes.data % VECTOR_BYTES // room.itemsize
+        blocks = room[aligned : aligned + filled.size].reshape(-1, self.rows, lanes)
+        blocks[:] = filled.reshape(-1, lanes, self.rows).transpose(0, 2, 1)
+        return blocks
+
+    def shifted(self, term: int) -> Integers:
+        return self.as_blocks(self.terms[term].take(_shifts(self.rows)))
+
+    def scan(self, future: Integers, chosen: list[int], blocks: Integers) -> Floats:
+        return scan(future, self.terms[chosen], blocks, self._every, *self._rules)
+
+    def estimate(self, target: int, terms: list[int], given: list[int]) -> tuple[float, float]:
+        return estimate(self.futures[target], self.terms[terms], self.terms[given], self.rows, *self._rules)
+
+
+class _NeighborRules(NamedTuple):
+    """The last arguments of both kernels, whose file explains them."""
+
+    theiler: int
+    margin: int
+    ranks: tuple[int, ...]
+    psi: Floats
+
+
+@lru_cache(maxsize=4)
+def _shifts(rows: int) -> Integers:
+    return (np.arange(rows) + circular_shifts(rows, SHIFTED_COPIES)[:, None]) % rows
+
+
+def _unit_range(x: Signals) -> Signals:
+    """Each channel scaled to [0, 1]. Ties would pose as neighbours, so a coarsely quantised channel is dithered."""
+    x = x.copy()
+    tied_share = (np.diff(np.sort(x), axis=1) == 0).mean(axis=1)
+    for channel in np.flatnonzero(tied_share > COARSE_TIES):
+        values, ranks = np.unique(x[channel], return_inverse=True)
+        random = np.random.default_rng(zlib.crc32(ranks.tobytes()))  # The same for any unit and channel order.
+        x[channel] += np.diff(values).min() * random.uniform(-0.5, 0.5, x.shape[1])
+    return np.asarray((x - x.min(axis=1, keepdims=True)) / np.ptp(x, axis=1, keepdims=True))
