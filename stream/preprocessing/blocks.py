@@ -3,13 +3,14 @@
 Everything downstream sees the same blocks however the source cut its chunks, so no result can depend on that.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ictanet.config.settings import Settings
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Notice
+from ictanet.stream.preprocessing.cleaning import Cleaned, Cleaner
 from ictanet.stream.preprocessing.filling import Filled, LossFiller
 from ictanet.stream.preprocessing.filtering import BandPass
 from ictanet.stream.preprocessing.montage import Montage
@@ -34,6 +35,14 @@ class Block:
     states: tuple[str, ...]
     lost: int = 0
     """At how many of the source's samples a channel was filled."""
+    cleaned: Cleaned | None = None
+    """For the estimators, where artefacts are removed."""
+    context: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """What ordinary things the last seconds show, and at which nodes. A later stage fills it in."""
+
+    @property
+    def removed(self) -> dict[str, float]:
+        return self.cleaned.removed if self.cleaned else {}
 
     @property
     def good(self) -> Flags:
@@ -56,6 +65,9 @@ class Preprocessor:
         self._filter = BandPass(self._settings.signal, self._rate_hz)
         self._resampler = Resampler(self._rate_hz, self._settings.signal.rate_hz)
         self._filler = LossFiller(self._rate_hz, len(self._rows))
+        settings = self._settings
+        cleans = settings.quality.enabled and settings.quality.remove_artifacts and settings.links.corrected
+        self._cleaner = Cleaner(self._montage, settings.signal.rate_hz) if cleans and self._montage.scalp else None
         self._waiting: list[Filled] = []
         self._began = t
         self._inputs_received = 0
@@ -118,7 +130,10 @@ class Preprocessor:
         t = round(self._began + self._outputs_made / self._settings.signal.rate_hz, 6)
         raw[made_up.mean(axis=1) > MOST_MADE_UP] = np.nan
         states = self._quality.states(raw, filtered)
-        return [*notices, Block(t, samples, states, lost=int(made_up.any(axis=0).sum()))]
+        block = Block(t, samples, states, lost=int(made_up.any(axis=0).sum()))
+        if self._cleaner:
+            block = replace(block, cleaned=self._cleaner.apply(samples, block.good))
+        return [*notices, block]
 
     def _take(self, count: int) -> Filled:
         """A copy of the oldest waiting samples."""
