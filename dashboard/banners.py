@@ -19,6 +19,7 @@ _MEASURES = {
 }
 SHOWN_EVIDENCE = 3
 """What fits on a banner's second line."""
+SHOWN_SHARE = 0.01
 SHOWN_NOTICES = 2
 """The latest ones, as the footer has one line."""
 
@@ -61,6 +62,8 @@ def header(bed: Bed, condition: Condition) -> list[Any]:
     age = f"Data {bed.data_age_s:.0f} s old" if math.isfinite(bed.data_age_s) else "No data yet"
     count = len(bed.standing_alerts())
     facts = [bed.clock.label(bed.t), age, quality(bed), counted(count, "alert")]
+    if bed.context and not condition.stale:
+        facts.insert(0, ", ".join(bed.context).capitalize())
     if bed.info and bed.info.stream:
         facts.insert(0, bed.info.stream)
     return [
@@ -137,6 +140,12 @@ def remarks(bed: Bed) -> list[str]:
         found.append(f"Windows skipped: {', '.join(skipped)}.")
     if bed.status.lost_samples:
         found.append(f"Lost samples filled in: {bed.status.lost_samples}.")
+    for kind in ("blinks", "muscle"):
+        share = sum(block.get(kind, 0) for block in bed.removed) / max(len(bed.removed), 1)
+        if share >= SHOWN_SHARE:
+            found.append(f"Kept out of the network as {kind}: {share:.0%} of the variance.")
+    if bed.status.unsent_messages:
+        found.append(f"Results not sent: {bed.status.unsent_messages}.")
     found += bed.status.notices[-SHOWN_NOTICES:]
     if excluded := [f"{label} ({why})" for label, why in bed.info.excluded.items()]:
         found.append(f"Left out: {'; '.join(excluded)}.")

@@ -9,10 +9,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ictanet.dashboard.clock import Clock
-from ictanet.dashboard.trend_buffer import TrendBuffer
+from ictanet.dashboard.trend_buffer import OverviewBuffer, TrendBuffer
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.judgement import LEARNING, SWITCHED_OFF
 from ictanet.stream.mqtt import messages as m
+from ictanet.stream.mqtt.overviews import from_rows
 from ictanet.stream.trend import TrendRows
 
 SILENT_S = 2.8
@@ -64,6 +65,9 @@ class Bed:
         self.usual_uv: float | None = None
         self.networks: dict[str, deque[m.NetworkMessage]] = defaultdict(lambda: deque(maxlen=KEPT_NETWORKS))
         self.trends: dict[str, TrendBuffer] = {}
+        self.overview = OverviewBuffer(0)
+        self.removed: deque[dict[str, float]] = deque(maxlen=KEPT_EEG_BLOCKS)
+        self.context: dict[str, list[str]] = {}
         self.changes: dict[str, m.ChangeMessage] = {}
         self.baselines: dict[str, m.BaselineMessage] = {}
         self.gaps: dict[float, float] = {}
@@ -90,6 +94,10 @@ class Bed:
             self._take_signal(message)
         elif isinstance(message, m.QualityMessage):
             self.states = message.states
+            self.context = message.context
+            self.removed.append(message.removed)
+        elif isinstance(message, m.OverviewMessage):
+            self.overview.add(from_rows(message, self.info.spectra))
         elif isinstance(message, m.HistoryMessage):
             self._take_history(self.info, message)
         else:
@@ -106,11 +114,12 @@ class Bed:
             self.clock = self.clock.aligned(datetime.fromisoformat(status.time), status.t)
 
     def _take_info(self, info: m.InfoMessage) -> None:
-        shape = ("channels", "recorded", "estimators", "rate")
+        shape = ("channels", "recorded", "estimators", "rate", "spectra")
         if self.info is None or any(getattr(info, field) != getattr(self.info, field) for field in shape):
             self.trends = {
                 name: TrendBuffer(len(about.metrics), len(info.channels)) for name, about in info.estimators.items()
             }
+            self.overview = OverviewBuffer(len(info.spectra))
             for kept in (self.eeg, self.networks, self.changes, self.baselines, self.states):
                 kept.clear()
             self.has_history = False
@@ -163,6 +172,8 @@ class Bed:
             if not np.isfinite([rows.start, rows.end]).all():
                 raise ValueError("a row has no time")
             self.trends[estimator].fill_in(rows)
+        if history.overview and info.spectra:
+            self.overview.fill_in(from_rows(history.overview, info.spectra))
         self.gaps |= dict(history.gaps)
         self.unjudged |= dict(history.unjudged)
         for event in history.events:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ictanet.stream.changes.overview import Overview
 from ictanet.stream.trend import SUMMARY_S, TrendRows
 
 MAX_ROWS = 4000
@@ -14,6 +15,9 @@ RECENT_ROWS = math.ceil(MAX_ROWS / 3)
 """Compacting leaves the latest third as it came."""
 MERGED_ROWS = MAX_ROWS // 3
 """What is older shrinks to a third at most, so that a third is free."""
+MAX_OVERVIEW_ROWS = 2400
+UNJOINED_ROWS = 100
+"""New rows wait to be joined until they are drawn, or are this many."""
 
 
 class TrendBuffer:
@@ -52,6 +56,44 @@ class TrendBuffer:
 def _compacted(rows: TrendRows) -> TrendRows:
     old = rows[:-RECENT_ROWS].merged(SUMMARY_S, mean_flow=True)
     recent = rows[-RECENT_ROWS:]
-    needed_s = max((old.end[-1] - old.start[0]) / MERGED_ROWS, 1)
-    bucket_s = 2.0 ** np.ceil(np.log2(needed_s))  # A power of two, so that earlier buckets fit into later ones.
-    return TrendRows.joined([old.merged(bucket_s), recent])
+    return TrendRows.joined([old.merged(_bucket_s(old.end[-1] - old.start[0], MERGED_ROWS)), recent])
+
+
+class OverviewBuffer:
+    """The same for the overview, whose rows are wider and fewer."""
+
+    def __init__(self, groups: int) -> None:
+        self._parts = [Overview.empty(groups)]
+        self._end = -math.inf
+
+    @property
+    def rows(self) -> Overview:
+        if len(self._parts) > 1:
+            self._parts = [_compacted_overview(Overview.joined(self._parts))]
+        return self._parts[0]
+
+    def add(self, rows: Overview) -> None:
+        """They are ignored unless they are later than all others."""
+        if len(rows) and rows.end[0] > self._end:
+            earlier = [self.rows] if len(self._parts) > UNJOINED_ROWS else self._parts
+            self._parts = [*earlier, rows]
+            self._end = rows.end[-1]
+
+    def fill_in(self, history: Overview) -> None:
+        """`history` replaces every row up to its end."""
+        if len(history):
+            self._parts = [history, self.rows[self.rows.end > history.end[-1]]]
+            self._end = max(self._end, history.end[-1])
+
+
+def _compacted_overview(rows: Overview) -> Overview:
+    if len(rows) <= MAX_OVERVIEW_ROWS:
+        return rows
+    recent = MAX_OVERVIEW_ROWS // 3
+    old = rows[:-recent]
+    return Overview.joined([old.merged(_bucket_s(old.end[-1] - old.start[0], recent)), rows[-recent:]])
+
+
+def _bucket_s(length_s: float, rows: int) -> float:
+    """A power of two, so that earlier buckets fit into later ones."""
+    return float(2.0 ** np.ceil(np.log2(max(length_s / rows, 1))))

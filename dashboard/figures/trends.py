@@ -1,14 +1,17 @@
-"""One metric over time with its baseline band, above a map of who drives when."""
+"""One metric over time with its baseline band, a map of who drives when, and the overview, on one time axis."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ictanet.dashboard.clock import DAY_S, Clock
+from ictanet.dashboard.figures import overview as below
 from ictanet.dashboard.figures.eeg import left_over_right
 from ictanet.dashboard.figures.theme import HIGH, MARK, MEDIUM, Figure, Theme, note, packed, text
 from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.overview import Overview
 from ictanet.stream.trend import SUMMARY_S, TrendRows
 
 POINTS = 600
@@ -30,9 +33,9 @@ SECONDS_SHOWN_S = 1800
 FULL_COLOUR_PERCENTILE = 99
 FULL_COLOUR_MEDIANS = 8
 """Full colour is for rare flows, and among signed ones far above the usual, so that a calm stretch stays pale."""
-LINE_BOTTOM = 0.72
-MAP_TOP = 0.69
-"""As shares of the figure's height."""
+HEIGHTS = {"line": 15, "drivers": 40, "scores": 13, "context": 5, "spectra": 27}
+"""Of the figure's rows from the top, against one another."""
+ROW_GAP = 0.015
 SPAN_WIDTHS = 700
 THIN_WIDTHS = 200
 LABEL_WIDTHS = 12
@@ -52,59 +55,107 @@ class Span:
 
 @dataclass(frozen=True)
 class TrendData:
+    """One estimator's results."""
+
     rows: TrendRows
     metrics: Sequence[str]
+    metric: str
+    """The one that is drawn."""
     nodes: Sequence[str]
     step_s: float
     scalp: bool
     directed: bool
-    spans: Sequence[Span]
+    band: Sequence[float | None] | None = None
+
+
+class OverviewData(NamedTuple):
+    rows: Overview
+    groups: Sequence[str]
+    has_context: bool
 
 
 def trend_figure(
-    data: TrendData,
-    metric: str,
+    data: TrendData | None,
+    overview: OverviewData | None,
+    spans: Sequence[Span],
     limits: tuple[float, float],
     clock: Clock,
     theme: Theme,
-    band: Sequence[float | None] | None = None,
     moment: float | None = None,
 ) -> Figure:
+    """With either part, or both."""
     first, last = limits
-    rows = data.rows[(data.rows.end >= first) & (data.rows.start <= last)]
-    visible = [span for span in data.spans if span.end >= first and span.start <= last]
-    spans = sorted(visible, key=_most_important_first)[:MAX_SPANS]
-    shapes = [_span_shape(span, limits, clock, theme) for span in spans]
-    if band and None not in band:
-        shapes.append(_band_shape(band, theme))
+    shown = ["line", "drivers"] if data else []
+    if overview:
+        shown += ["scores", "context", "spectra"] if overview.has_context else ["scores", "spectra"]
+    domains = _domains(shown)
+    axes = {row: f"y{number}" if number > 1 else "y" for number, row in enumerate(shown, start=1)}
+
+    visible = [span for span in spans if span.end >= first and span.start <= last]
+    drawn = sorted(visible, key=_most_important_first)[:MAX_SPANS]
+    top_row_bottom, _ = domains[shown[0]]
+    shapes = [_span_shape(span, limits, top_row_bottom, clock, theme) for span in drawn]
     if moment is not None:
         (at,) = clock.stamps(moment)
         line = {"color": theme.ink, "width": 2}
         shapes.append({"type": "line", "x0": at, "x1": at, "yref": "paper", "y0": 0, "y1": 1, "line": line})
+    annotations = _span_labels(drawn, limits, clock, theme)
 
-    time_axis = theme.axis(
-        type="date",
-        range=clock.stamps(limits),
-        tickformat=_tick_format(last - first, clock),
-        hoverformat="%H:%M:%S",
-        anchor="y2",
-    )
-    node_axis = theme.axis(
-        domain=[0, MAP_TOP], type="category", autorange="reversed", showgrid=False, tickfont={"size": 9}, ticks=""
-    )
-    if len(data.nodes) <= MAX_NAMED_NODES:
-        node_axis |= {"tickmode": "linear", "dtick": 1}
+    traces = []
+    y_axes: dict[str, Figure] = {}
+    if data:
+        rows = data.rows[(data.rows.end >= first) & (data.rows.start <= last)]
+        traces += [_line(data, rows, visible, last - first, clock, theme), _drivers(data, rows, limits, clock, theme)]
+        y_axes |= {"line": theme.axis(nticks=3), "drivers": _node_axis(data, theme)}
+        if data.band and None not in data.band:
+            shapes.append(_band_shape(data.band, theme))
+    if overview:
+        columns = below.on_grid(overview.rows, limits, below.COLUMNS, clock)
+        fewer = min(below.MOST_SPECTRA // max(len(overview.groups), 1), below.COLUMNS)
+        traces += below.score_traces(columns, axes["scores"])
+        traces.append(below.spectrogram_trace(below.on_grid(overview.rows, limits, fewer, clock), axes["spectra"]))
+        y_axes |= {"scores": below.score_axis(theme), "spectra": below.spectrogram_axis(overview.groups, theme)}
+        if overview.has_context:
+            traces.append(below.context_trace(columns, axes["context"]))
+            y_axes["context"] = below.context_axis(theme)
+            annotations.append(below.context_key(columns, theme))
+
     layout = theme.layout(
-        xaxis=time_axis,
-        yaxis=theme.axis(domain=[LINE_BOTTOM, 1], nticks=4),
-        yaxis2=node_axis,
-        margin={"l": 70, "r": 12, "t": 18, "b": 26},
+        xaxis=_time_axis(limits, axes[shown[-1]], clock, theme),
+        margin={"l": 70, "r": 12, "t": 18, "b": 40 if "context" in shown else 26},
         shapes=shapes,
-        annotations=_span_labels(spans, limits, clock, theme),
+        annotations=annotations,
         hovermode="x",
     )
-    traces = [_line(data, rows, metric, last - first, clock, theme), _drivers(data, rows, limits, clock, theme)]
+    for row, axis in axes.items():
+        layout[axis.replace("y", "yaxis")] = y_axes[row] | {"domain": domains[row]}
     return {"data": traces, "layout": layout}
+
+
+def _domains(rows: Sequence[str]) -> dict[str, list[float]]:
+    """Each row's bottom and top, as shares of the figure's height."""
+    room = 1 - ROW_GAP * (len(rows) - 1)
+    total = sum(HEIGHTS[row] for row in rows)
+    domains = {}
+    top = 1.0
+    for row in rows:
+        bottom = max(top - room * HEIGHTS[row] / total, 0)
+        domains[row] = [bottom, top]
+        top = bottom - ROW_GAP
+    return domains
+
+
+def _time_axis(limits: tuple[float, float], lowest: str, clock: Clock, theme: Theme) -> Figure:
+    first, last = limits
+    formats = {"tickformat": _tick_format(last - first, clock), "hoverformat": "%H:%M:%S"}
+    return theme.axis(type="date", range=clock.stamps(limits), anchor=lowest, **formats)
+
+
+def _node_axis(data: TrendData, theme: Theme) -> Figure:
+    axis = theme.axis(type="category", autorange="reversed", showgrid=False, tickfont={"size": 8}, ticks="")
+    if len(data.nodes) <= MAX_NAMED_NODES:
+        axis |= {"tickmode": "linear", "dtick": 1}
+    return axis
 
 
 def _most_important_first(span: Span) -> tuple[bool, bool, float]:
@@ -126,17 +177,19 @@ def _band_shape(band: Sequence[float | None], theme: Theme) -> Figure:
     return {**box, "fillcolor": theme.faint, "opacity": 0.22, "line": {"width": 0}}
 
 
-def _line(data: TrendData, rows: TrendRows, metric: str, length_s: float, clock: Clock, theme: Theme) -> Figure:
+def _line(
+    data: TrendData, rows: TrendRows, spans: Sequence[Span], length_s: float, clock: Clock, theme: Theme
+) -> Figure:
     """Each point's least and greatest value in turn, so that no peak is lost. The line breaks at every gap."""
     rows = rows.with_unknown_flows(0).merged(length_s / POINTS)
     next_start = np.r_[rows.start, np.inf][1:]
     broken = next_start - rows.end > max(BREAK_STEPS * data.step_s, BREAK_S)
-    for span in data.spans:
+    for span in spans:
         if span.kind == "gap":
             broken |= (rows.end <= span.start + ROUNDING_S) & (next_start > span.start)
 
     # A row gives up to three points: its least value, its greatest if it was merged, and NaN before a break.
-    index = list(data.metrics).index(metric)
+    index = list(data.metrics).index(data.metric)
     times = np.c_[rows.start, rows.end, rows.end]
     values = np.c_[rows.least[:, index], rows.greatest[:, index], np.full(len(rows), np.nan)]
     kept = np.c_[np.ones(len(rows), bool), rows.start < rows.end, broken]
@@ -186,7 +239,7 @@ def _full_colour(flows: Floats, *, directed: bool) -> float:
     return rare
 
 
-def _span_shape(span: Span, limits: tuple[float, float], clock: Clock, theme: Theme) -> Figure:
+def _span_shape(span: Span, limits: tuple[float, float], bottom: float, clock: Clock, theme: Theme) -> Figure:
     first, last = limits
     start = max(span.start, first)
     end = max(min(span.end, last), start + (last - first) / SPAN_WIDTHS)
@@ -197,7 +250,7 @@ def _span_shape(span: Span, limits: tuple[float, float], clock: Clock, theme: Th
         "x0": x0,
         "x1": x1,
         "yref": "paper",
-        "y0": 0.0 if span.kind == "gap" else LINE_BOTTOM,
+        "y0": 0.0 if span.kind == "gap" else bottom,
         "y1": 1,
         "layer": "below",
         "fillcolor": _COLOURS.get(span.kind, theme.faint),

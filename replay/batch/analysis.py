@@ -1,30 +1,38 @@
 """A whole recording through the pipeline, with the results collected."""
 
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.replay.batch.bad_signal import BadSignalLog, BadSpan
 from ictanet.replay.batch.runner import run_pipeline
-from ictanet.replay.batch.series import EstimatorSeries
+from ictanet.replay.batch.series import TREND_ROWS, EstimatorSeries
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
+from ictanet.stream.changes.context import KINDS
+from ictanet.stream.changes.episodes import Scores
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.judgement import Judgement
-from ictanet.stream.changes.spells import UNJUDGED, SpellLog
+from ictanet.stream.changes.overview import Overview
+from ictanet.stream.changes.spells import UNJUDGED, Spell, SpellLog
 from ictanet.stream.inputs.items import Mark, Notice
 from ictanet.stream.jobs import Result
 from ictanet.stream.mqtt.payloads import describe
 from ictanet.stream.pipeline import Break, Output, Pipeline, Setup
-from ictanet.stream.preprocessing.blocks import Block
+from ictanet.stream.preprocessing.blocks import BLOCK_S, Block
 
 Progress = Callable[[float], None]
 """Is told the share that is done."""
 KEPT_COMPARISONS = 50
 """A recording may have thousands of marks, and each comparison holds whole networks. Alerts are always kept."""
+CONTEXT_PAUSE_S = 3.0
+"""Spans of one context that lie closer are listed as one."""
 ROUNDING_S = 1e-9
 """A signal exactly one window long must not be refused for a rounding error."""
 
@@ -60,6 +68,16 @@ class Analysis:
     """When the detector could not have seen a change."""
     lost_samples: int = 0
     """Short losses that were filled."""
+    scores: dict[str, Floats] = field(default_factory=dict)
+    """`t`, `seizure` and `network`: the detector's scores at a sensitivity of 1, twice a second."""
+    context: dict[str, list[tuple[float, float]]] = field(default_factory=dict)
+    """Blinks, sleep and the like → when."""
+    mean_links: dict[str, Floats] = field(default_factory=dict)
+    """Estimator → the share of the windows in which each pair was a link."""
+    removed: dict[str, float] = field(default_factory=dict)
+    """`blinks`, `muscle` → the mean share of the variance that was kept from the networks."""
+    overview: Overview | None = field(default=None, repr=False)
+    """For the report."""
 
 
 def check_length(playlist: Playlist, setup: Setup) -> None:
@@ -110,6 +128,9 @@ class _Collector:
         self._alerts: dict[str, Alert] = {}
         self._bad_signal = BadSignalLog(setup.montage.names)
         self._spells = SpellLog()
+        self._context = SpellLog(join_s=CONTEXT_PAUSE_S)
+        self._scores = array("d")
+        self._overviews: list[Overview] = []
         self._series = {
             runner.estimator: EstimatorSeries(
                 runner.estimator, runner.window_s, len(info["channels"]), playlist.duration_s, networks=networks
@@ -125,7 +146,14 @@ class _Collector:
             case Block():
                 self._bad_signal.add(output)
                 analysis.lost_samples += output.lost
+                for kind, share in output.removed.items():
+                    analysis.removed[kind] = analysis.removed.get(kind, 0) + share * BLOCK_S / analysis.duration
+                for kind in output.context:
+                    self._context.add(Spell(kind, max(output.t - BLOCK_S, 0), output.t))
+            case Overview():
+                self._add_overview(output)
             case Judgement():
+                self._scores.extend(output.scores)
                 for spell in output.spells():
                     self._spells.add(spell)
             case Setup() if output.space.nodes != self._nodes:
@@ -142,8 +170,21 @@ class _Collector:
                 if output.kind == "alert" or len(analysis.events) < KEPT_COMPARISONS:
                     analysis.events.append(output)
 
+    def _add_overview(self, row: Overview) -> None:
+        self._overviews.append(row)
+        if len(self._overviews) > TREND_ROWS:
+            self._overviews = [self._merged_overview()]
+
+    def _merged_overview(self) -> Overview:
+        nothing = Overview.empty(len(self._analysis.info["spectra"]))
+        return Overview.joined([nothing, *self._overviews]).merged(self._analysis.duration / TREND_ROWS)
+
     def finish(self) -> Analysis:
         analysis = self._analysis
+        analysis.scores = dict(zip(Scores._fields, np.reshape(self._scores, (-1, len(Scores._fields))).T, strict=True))
+        analysis.context = {kind: spans for kind in KINDS if (spans := self._context.periods(kind))}
+        analysis.removed = {kind: round(share, 4) for kind, share in analysis.removed.items()}
+        analysis.overview = self._merged_overview()
         analysis.alerts = list(self._alerts.values())
         analysis.bad_signal = self._bad_signal.spans
         analysis.unjudged = self._spells.periods(UNJUDGED)
@@ -153,6 +194,7 @@ class _Collector:
             analysis.metrics[estimator] = series.metrics()
             analysis.trends[estimator] = series.finish_trend()
             analysis.mean_networks[estimator] = series.mean_network()
+            analysis.mean_links[estimator] = series.mean_links()
             analysis.networks.update(series.finish_networks())
             analysis.notices.extend(series.notices())
             if reasons := series.reasons():

@@ -18,7 +18,7 @@ from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import find_recordings
 
-RESULTS_EDITION = 2
+RESULTS_EDITION = 3
 """Raise it when the same input comes to give other results, so that a rerun does not keep the old ones."""
 DIGEST_LETTERS = 16
 FOLDER_DIGEST_LETTERS = 6
@@ -70,7 +70,7 @@ class Task:
         return _digest(stamps, settings, options.start_s, options.stop_s, options.stream, maker)
 
     def is_done(self) -> bool:
-        wanted = ["metrics.csv", "events.tsv"]
+        wanted = ["metrics.csv", "events.tsv", "scores.csv"]
         if self.options.networks:
             wanted.append("networks.npz")
         if self.options.report:

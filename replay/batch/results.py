@@ -13,7 +13,7 @@ from ictanet.replay.files import whole_file, write_table
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 
-EVENT_COLUMNS = ("onset", "duration", "eventType", "priority", "channels", "summary")
+EVENT_COLUMNS = ("onset", "duration", "eventType", "priority", "channels", "summary", "raised")
 """`EventRow`'s fields, as events.tsv spells them."""
 
 
@@ -31,6 +31,7 @@ class EventRow(NamedTuple):
     priority: str | None
     channels: str | None
     summary: str
+    raised: float | None = None
 
 
 def alert_rows(alerts: Iterable[Alert], until: float, offset: float = 0.0) -> Iterator[EventRow]:
@@ -46,6 +47,7 @@ def alert_rows(alerts: Iterable[Alert], until: float, offset: float = 0.0) -> It
             priority=alert.priority,
             channels=",".join(alert.channels) or None,
             summary=alert.summary,
+            raised=None if alert.raised is None else round(alert.raised + offset, 3),
         )
 
 
@@ -61,6 +63,8 @@ def write_analysis(analysis: Analysis, folder: Path, extra: Mapping[str, Any] | 
         run_path.unlink()
     write_metrics(folder / "metrics.csv", [_metric_rows(name, columns) for name, columns in analysis.metrics.items()])
     write_table(folder / "events.tsv", EVENT_COLUMNS, alert_rows(analysis.alerts, analysis.duration, analysis.start))
+    scores = zip(*(column.tolist() for column in analysis.scores.values()), strict=True)
+    write_table(folder / "scores.csv", tuple(analysis.scores), scores)
     _write_networks(analysis, folder / "networks.npz")
     run = _describe_run(analysis)
     run.update(extra or {})
@@ -94,6 +98,8 @@ def _describe_run(analysis: Analysis) -> dict[str, Any]:
         "unjudged": analysis.unjudged,
         "lost_samples": analysis.lost_samples,
         "bad_signal": analysis.bad_signal,
+        "context": analysis.context,
+        "removed": analysis.removed,
         "marks": marks,
         "alerts": {"medium": priorities.count("medium"), "high": priorities.count("high")},
         "reasons": analysis.reasons,

@@ -33,6 +33,7 @@ class EstimatorSeries:
         self._trend: list[TrendRows] = []
         self._unmerged: list[TrendRows] = []
         self._mean = RunningMean()
+        self._linked = RunningMean()
         self._failures = 0
         self._reasons: Counter[str] = Counter()
         self._weights = _MatricesOnDisk(np.float64, nodes) if networks else None
@@ -42,6 +43,7 @@ class EstimatorSeries:
         self._times.append(result.t)
         self._values.extend(result.values)
         self._mean.add(result.network.weights)
+        self._linked.add(result.network.linked)
         directed = METHODS[result.estimator].directed
         self._unmerged.append(TrendRows.of_window(result.t, result.values, result.nodes, directed=directed))
         if result.t - self._unmerged[0].start[0] >= self._bucket_s:
@@ -79,6 +81,9 @@ class EstimatorSeries:
 
     def mean_network(self) -> Floats:
         return np.broadcast_to(self._mean.mean, (self._nodes, self._nodes))
+
+    def mean_links(self) -> Floats:
+        return np.broadcast_to(self._linked.mean, (self._nodes, self._nodes))
 
     def reasons(self) -> dict[str, int]:
         return dict(self._reasons.most_common(KEPT_REASONS))

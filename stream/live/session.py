@@ -14,6 +14,7 @@ from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.finder import MetricChanges, UsualNetwork
 from ictanet.stream.changes.judgement import LEARNING, SWITCHED_OFF, Judgement
+from ictanet.stream.changes.overview import Overview
 from ictanet.stream.changes.spells import UNJUDGED, Spell, SpellLog
 from ictanet.stream.inputs.items import Gap, Item, Layout, Mark, Notice, RateRestored, WrongRate
 from ictanet.stream.inputs.source import Source
@@ -252,6 +253,8 @@ class Session:
                 case Judgement():
                     for spell in output.spells():
                         self._on_spell(spell)
+                case Overview():
+                    self._on_overview(output)
                 case Job():
                     self.lanes[output.runner.estimator].offer(output)  # It comes back in `_job_finished`.
                 case Result():
@@ -281,6 +284,11 @@ class Session:
 
     def _on_spell(self, spell: Spell) -> None:
         self._recorder.spell(self._spells.add(spell))
+
+    def _on_overview(self, overview: Overview) -> None:
+        assert self.info is not None
+        self._recorder.overview(overview)
+        self._publisher.send("overview", self._payloads.overview(overview, self.info.spectra))
 
     def _on_setup(self, setup: Setup) -> None:
         self._setup = setup

@@ -96,6 +96,7 @@ class InfoMessage(Message):
     recorded: list[str] = Field(description="The channels of `signal` and `quality`.")
     excluded: dict[str, str]
     positions: dict[str, tuple[float, float]] = Field(description="From above: x right, y to the nose, head radius 1.")
+    spectra: list[str] = Field(default=[], description="The groups of nodes that have a spectrum on `overview`.")
     reference: str
     rate: float
     source_rate: float
@@ -123,6 +124,25 @@ class QualityMessage(Message):
 
     channels: list[str]
     states: dict[str, str]
+    context: dict[str, list[str]] = Field(
+        {}, description="What ordinary things the last seconds show → at which nodes."
+    )
+    removed: dict[str, float] = Field({}, description="`blinks`, `muscle` → the share of variance kept from networks.")
+
+
+class OverviewRows(BaseModel):
+    """Each list has an entry for each row."""
+
+    start: list[Seconds]
+    end: list[Seconds]
+    seizure_score: Numbers = Field(description="The highest in the row. At 1, a high alert is raised.")
+    network_score: Numbers = Field(description="The same for a medium alert.")
+    context: dict[str, list[float]] = Field(description="Kind → its share of the row. Absent kinds are left out.")
+    spectra: dict[str, Rows] = Field(description="Hemisphere or electrode → dB of µV²/Hz at 1, 2, … 30 Hz.")
+
+
+class OverviewMessage(OverviewRows, Message):
+    """Two seconds of the detector's scores, the context, and spectra."""
 
 
 class Graph(BaseModel):
@@ -171,12 +191,19 @@ class BaselineMessage(Graph, Message):
     """The patient's usual network, and the band in which each metric usually lies."""
 
     bands: dict[str, tuple[float | None, float | None, float | None]]
+    linked: Rows | None = Field(None, description="The share of the usual windows in which each pair was a link.")
+
+    @model_validator(mode="after")
+    def _square_too(self) -> Self:
+        _check_shape(self.linked, len(self.channels), len(self.channels))
+        return self
 
 
 class EventComparison(BaseModel):
     windows: dict[str, int]
     networks: dict[str, Rows | None] = Field(description="`pre`, `during`, `post` → mean weights.")
     changes: dict[str, dict[str, TestedChange]] = Field(description="`pre_during`, `pre_post`, `during_post` → metric.")
+    linked: dict[str, Rows | None] = Field(default={}, description="Period → the share of its windows with each link.")
 
 
 class EventMessage(Message):
@@ -195,7 +222,7 @@ class EventMessage(Message):
     @model_validator(mode="after")
     def _square(self) -> Self:
         for comparison in self.comparison.values():
-            for weights in comparison.networks.values():
+            for weights in (*comparison.networks.values(), *comparison.linked.values()):
                 _check_shape(weights, len(self.channels), len(self.channels))
         return self
 
@@ -223,6 +250,7 @@ class HistoryMessage(Message):
     trends: dict[str, Rows] = Field(
         {}, description="Estimator → rows of start, end, each metric's least, each one's greatest, each node's flow."
     )
+    overview: OverviewRows | None = None
     gaps: list[tuple[Seconds, Seconds]] = []
     unjudged: list[tuple[Seconds, Seconds]] = []
     events: list[EventMessage] = []
@@ -270,6 +298,7 @@ PUBLISHED = {
     "info": Topic(InfoMessage, 1, retained=True),
     "signal": Topic(SignalMessage),
     "quality": Topic(QualityMessage),
+    "overview": Topic(OverviewMessage),
     "network/{id}": Topic(NetworkMessage),
     "metrics/{id}": Topic(MetricsMessage),
     "change/{id}": Topic(ChangeMessage),

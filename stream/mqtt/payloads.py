@@ -14,9 +14,12 @@ from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Comparison, Event
 from ictanet.stream.changes.finder import MetricChanges, UsualNetwork
+from ictanet.stream.changes.overview import Overview
+from ictanet.stream.changes.spectra import spectrum_groups
 from ictanet.stream.inputs.source import Source
 from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 from ictanet.stream.mqtt import messages as m
+from ictanet.stream.mqtt.overviews import as_rows
 from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block
 
@@ -45,6 +48,7 @@ def describe(setup: Setup) -> dict[str, Any]:
         "recorded": list(setup.montage.names),
         "excluded": setup.excluded,
         "positions": setup.space.positions,
+        "spectra": list(spectrum_groups(setup.space)),
         "reference": setup.space.name,
         "rate": setup.settings.signal.rate_hz,
         "source_rate": setup.source_rate_hz,
@@ -77,7 +81,8 @@ def _describe_estimator(runner: EstimatorRunner, settings: Settings) -> dict[str
 
 def _event_comparison(comparison: Comparison) -> m.EventComparison:
     networks = {period: None if mean is None else rounded(mean) for period, mean in comparison.networks.items()}
-    return m.EventComparison(windows=comparison.windows, networks=networks, changes=comparison.changes)
+    linked = {period: None if share is None else rounded(share, 2) for period, share in comparison.linked.items()}
+    return m.EventComparison(windows=comparison.windows, networks=networks, changes=comparison.changes, linked=linked)
 
 
 class Payloads:
@@ -114,6 +119,9 @@ class Payloads:
         fields = vars(event) | {"comparison": comparison}
         return m.EventMessage(**self.envelope(t, "event"), **fields)
 
+    def overview(self, overview: Overview, groups: list[str]) -> m.OverviewMessage:
+        return m.OverviewMessage(**self.envelope(overview.end[-1], "overview"), **dict(as_rows(overview, groups)))
+
     def live(
         self, output: Block | Result | MetricChanges | UsualNetwork, setup: Setup
     ) -> Iterator[tuple[str, m.Message]]:
@@ -129,7 +137,14 @@ class Payloads:
                 samples = rounded(np.where(missing, np.nan, output.samples), SIGNAL_DECIMALS)
                 states = dict(zip(names, output.states, strict=True))
                 yield on("signal", m.SignalMessage, channels=names, rate=setup.settings.signal.rate_hz, samples=samples)
-                yield on("quality", m.QualityMessage, channels=names, states=states)
+                yield on(
+                    "quality",
+                    m.QualityMessage,
+                    channels=names,
+                    states=states,
+                    context=output.context,
+                    removed=output.removed,
+                )
             case Result():
                 network = output.network
                 nodes = {measure: rounded(values, NODE_DECIMALS) for measure, values in output.nodes.items()}
@@ -153,4 +168,5 @@ class Payloads:
                     channels=output.channels,
                     weights=rounded(output.weights),
                     bands=output.bands,
+                    linked=rounded(output.linked, 2),
                 )

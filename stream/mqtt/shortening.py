@@ -4,7 +4,7 @@ from pydantic_core import to_json
 
 from ictanet.stream.mqtt.messages import EventMessage, HistoryMessage, parse
 
-_HISTORY_PARTS = ("trends", "gaps", "unjudged", "events", "alerts", "networks", "eeg")
+_HISTORY_PARTS = ("trends", "overview", "gaps", "unjudged", "events", "alerts", "networks", "eeg")
 
 
 def shortened(topic: str, payload: bytes) -> bytes | None:
@@ -25,6 +25,7 @@ def _shorten_event(event: EventMessage) -> None:
     with_networks = [each for each in event.comparison.values() if any(each.networks.values())]
     for comparison in with_networks:
         comparison.networks = dict.fromkeys(comparison.networks)
+        comparison.linked = {}
     if not with_networks:
         event.comparison = {}
 

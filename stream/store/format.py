@@ -32,7 +32,12 @@ PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = 1;
 COMMIT;
 """
-_ADDED_IN_FORMAT_2 = ("spells (run TEXT, kind TEXT, start REAL, t REAL, PRIMARY KEY (run, kind, start))",)
+_ADDED_IN_FORMAT_2 = (
+    "spells (run TEXT, kind TEXT, start REAL, t REAL, PRIMARY KEY (run, kind, start))",
+    "overviews (run TEXT, coarse INTEGER, t REAL, start REAL, row BLOB, PRIMARY KEY (run, coarse, t))",
+)
+COARSE_OVERVIEW_S = 30.0
+"""The overview is kept a second time in rows of this length, so that days of it are quick to read."""
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.overview import Overview
 from ictanet.stream.changes.spells import UNJUDGED
 from ictanet.stream.changes.statistics import RunningMean
 from ictanet.stream.metrics import node_metrics
 from ictanet.stream.mqtt.messages import Eeg, HistoryRequest, MomentNetwork
+from ictanet.stream.mqtt.overviews import as_rows
 from ictanet.stream.mqtt.payloads import rounded
 from ictanet.stream.preprocessing.blocks import Block
+from ictanet.stream.store.format import COARSE_OVERVIEW_S
 from ictanet.stream.store.reading import StayReader
 from ictanet.stream.trend import SUMMARY_S, TrendRows
 
@@ -19,6 +22,8 @@ FINE_S = 300.0
 """The trend's default span, which is sent window by window."""
 VALUES_PER_TREND = 60_000
 """About half a megabyte of JSON."""
+OVERVIEW_SPECTRA = 1200
+"""Over all groups: for two hemispheres, a column for every other pixel."""
 LATEST = 500
 """Of gaps, events and alerts."""
 MOMENT_S = 4.0
@@ -38,6 +43,7 @@ def answer(reader: StayReader, request: HistoryRequest, now: float, recent: Sequ
     info = reader.setups[-1].info
     return {
         "trends": {name: rounded(_trend(reader, name, info, now).table, 4) for name in info["estimators"]},
+        "overview": as_rows(overview_of(reader, 0, now, fine_s=FINE_S), info.get("spectra", [])),
         "gaps": reader.gaps()[-LATEST:],
         "unjudged": reader.spells(UNJUDGED)[-LATEST:],
         "events": reader.events(LATEST),
@@ -69,6 +75,18 @@ def _trend(reader: StayReader, name: str, info: dict[str, Any], now: float) -> T
         row = TrendRows.of_window(result.t, result.metrics, node_metrics(weights), directed=about["directed"])
         parts.append(fitted(row))
     return TrendRows.joined(parts)
+
+
+def overview_of(reader: StayReader, first: float, last: float, fine_s: float) -> Overview:
+    """The last `fine_s` row by row, and the time before in ever fewer rows."""
+    groups = max(len(reader.info_at(last).get("spectra", [])), 2)
+    rows = OVERVIEW_SPECTRA // groups
+    fine_from = max((last - fine_s) // COARSE_OVERVIEW_S * COARSE_OVERVIEW_S, first)
+    bucket_s = (fine_from - first) / rows
+    whole = reader.overview(first, last, coarse=bucket_s > COARSE_OVERVIEW_S / 4)
+    earlier = whole[whole.start < fine_from].merged(max(bucket_s, 1))
+    later = reader.overview(fine_from, last, coarse=False)
+    return Overview.joined([earlier, later[later.start >= fine_from]])
 
 
 def _networks(reader: StayReader, at: float) -> dict[str, MomentNetwork]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from ictanet.config.errors import InputError
 from ictanet.stream.arrays import Flags, Floats, Matrix
+from ictanet.stream.changes.overview import Overview
 from ictanet.stream.mqtt.messages import AlertMessage, EventMessage
 from ictanet.stream.store.format import Checkpoint, Stay, connect, unpack, unpack_state
 
@@ -103,6 +104,26 @@ class StayReader:
         """Each a row of a `TrendRows` table."""
         for (row,) in self._select("row FROM summaries", "AND estimator = ? ORDER BY t", estimator):
             yield np.frombuffer(row, "<f8")
+
+    def overview(self, first: float, last: float, *, coarse: bool) -> Overview:
+        """With the spectra of the montage at `last`. Those of another are unknown."""
+        groups = self.info_at(last).get("spectra", [])
+        parts = [Overview.empty(len(groups))]
+        for info, since, until in self.stretches(first, last):
+            rest = "AND coarse = ? AND t > ? AND t <= ? ORDER BY t"
+            if rows := self._select("start, t, row FROM overviews", rest, coarse, since, until).fetchall():
+                starts, ends, blobs = zip(*rows, strict=True)
+                values = np.frombuffer(b"".join(blobs), "<f4").reshape(len(rows), -1)
+                part = Overview(np.column_stack([starts, ends, values]))
+                parts.append(part if info["spectra"] == groups else part.with_unknown_spectra(len(groups)))
+        return Overview.joined(parts)
+
+    def stretches(self, first: float, last: float) -> Iterator[tuple[dict[str, Any], float, float]]:
+        """Each setup within these times: its info, the time after which it holds, and the last at which it does."""
+        changes = [setup.since + _ROUNDING_S for setup in self.setups[1:]]
+        for setup, since, until in zip(self.setups, [-np.inf, *changes], [*changes, np.inf], strict=True):
+            if max(since, first) < min(until, last):
+                yield setup.info, max(since, first), min(until, last)
 
     def eeg(self, first: float = -np.inf, last: float = np.inf) -> Iterator[tuple[float, Floats]]:
         """Blocks with the times of their ends."""

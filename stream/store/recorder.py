@@ -8,13 +8,14 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from ictanet.stream.changes.overview import Overview
 from ictanet.stream.changes.spells import Spell
 from ictanet.stream.estimators.table import METHODS
 from ictanet.stream.jobs import Result
 from ictanet.stream.mqtt.messages import AlertMessage, EventMessage, InfoMessage
 from ictanet.stream.preprocessing.blocks import Block
 from ictanet.stream.store.event_eeg import EventEeg
-from ictanet.stream.store.format import Checkpoint, Stay, pack, pack_state
+from ictanet.stream.store.format import COARSE_OVERVIEW_S, Checkpoint, Stay, pack, pack_state
 from ictanet.stream.store.outbox import AlertOutbox
 from ictanet.stream.store.reading import StayReader, stays
 from ictanet.stream.store.retention import Retention
@@ -46,6 +47,7 @@ class Recorder:
         self.outbox = AlertOutbox(self.writer)
         self._run = ""
         self._eeg = EventEeg()
+        self._overviews: list[Overview] = []
         self._summarisers: dict[str, Summariser] = defaultdict(Summariser)
 
     def close(self) -> None:
@@ -114,7 +116,24 @@ class Recorder:
         row = TrendRows.of_window(result.t, result.values, result.nodes, directed=method.directed)
         self._store_summary(name, self._summarisers[name].add(row))
 
+    def overview(self, row: Overview) -> None:
+        if self._overviews and row.start[0] // COARSE_OVERVIEW_S != self._overviews[0].start[0] // COARSE_OVERVIEW_S:
+            self._finish_overview()
+        self._overviews.append(row)
+        self._store_overview(row, coarse=False)
+
+    def _finish_overview(self) -> None:
+        if self._overviews:
+            self._store_overview(Overview.joined(self._overviews).merged(COARSE_OVERVIEW_S), coarse=True)
+        self._overviews = []
+
+    def _store_overview(self, row: Overview, *, coarse: bool) -> None:
+        start, end, *_ = row.table[0]
+        values = row.table[0, 2:].astype("<f4").tobytes()
+        self.writer.bulk("REPLACE INTO overviews VALUES (?, ?, ?, ?, ?)", self._run, coarse, end, start, values)
+
     def finish_summaries(self) -> None:
+        self._finish_overview()
         for name, summariser in self._summarisers.items():
             self._store_summary(name, summariser.finish())
 

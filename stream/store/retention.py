@@ -56,6 +56,8 @@ def _delete_rows(database: sqlite3.Connection, run: str, before: float) -> int:
     for name in estimators:  # One by one, as the index is ordered.
         deleted += delete("results", "AND estimator = ?", name)
         deleted += delete("summaries", "AND estimator = ?", name)
+    for coarse in (False, True):
+        deleted += delete("overviews", "AND coarse = ?", coarse)
     for table in ("eeg", "gaps", "spells", "events"):
         deleted += delete(table)
     return deleted + delete("alerts", "AND published")
