@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from ictanet.cli.printing import print_table
+
 
 def score(
     alerts: Annotated[Path, Argument(help="An events.tsv, a store, or a folder from analyze.")],
@@ -22,6 +24,15 @@ def score(
     if as_json:
         print(json.dumps(figures))
         return
+    curve = figures.pop("curve")
     for name, value in figures.items():
-        shown = "undefined" if value is None else f"{value:.4g}"
-        print(f"{name:22}{shown}")
+        print(f"{name:22}{_shown(value)}")
+    if curve:
+        print()
+        print_table(list(curve[0]), [[_shown(value) for value in point.values()] for point in curve])
+
+
+def _shown(value: float | list[float | None] | None) -> str:
+    if isinstance(value, list):
+        return " ".join("–" if each is None else _shown(each) for each in value) or "none"
+    return "undefined" if value is None else f"{value:.4g}"

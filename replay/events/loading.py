@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ictanet.replay.readers import open_recording
 from ictanet.replay.readers.bids import SUFFIXES
-from ictanet.replay.readers.tables import read_events
+from ictanet.replay.readers.tables import read_events, read_rows
 from ictanet.stream.inputs.items import Mark
 from ictanet.stream.store.reading import choose_stay, open_store
 
@@ -40,6 +40,15 @@ def _stored_marks(path: Path) -> list[Mark]:
                 end = event.end or event.onset
                 marks.append(Mark(reader.start_s + event.onset, event.text, end - event.onset))
     return marks
+
+
+def length_of(path: Path) -> float | None:
+    """Of the recording, where the file says it."""
+    if is_store(path):
+        return None
+    if path.suffix.casefold() in SUFFIXES:
+        return open_recording(path).duration_s
+    return next((row.seconds("recordingduration") for row in read_rows(path, "onset")), None)
 
 
 def labelled(marks: Sequence[Mark], label: str | None) -> list[Mark]:

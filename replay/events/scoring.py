@@ -2,9 +2,10 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
+from statistics import median
+from typing import Any
 
 from timescoring.annotations import Annotation
 from timescoring.scoring import EventScoring
@@ -12,13 +13,11 @@ from timescoring.scoring import EventScoring
 from ictanet.config.errors import InputError
 from ictanet.config.text import suggestion
 from ictanet.replay.batch.archive import read_run
-from ictanet.replay.events.loading import SEIZURE, is_store, labelled, load_marks
-from ictanet.replay.readers import open_recording
-from ictanet.replay.readers.bids import SUFFIXES, find_recordings
-from ictanet.replay.readers.tables import UNNAMED, mark_of, read_rows
-from ictanet.stream.changes.spells import UNJUDGED
+from ictanet.replay.events.loading import SEIZURE, labelled, length_of, load_marks
+from ictanet.replay.events.raised import Raised, Span, load_alerts
+from ictanet.replay.readers.bids import find_recordings
+from ictanet.replay.readers.tables import UNNAMED
 from ictanet.stream.inputs.items import Mark
-from ictanet.stream.store.reading import choose_stay, open_store
 
 log = logging.getLogger(__name__)
 RATE_HZ = 10
@@ -30,19 +29,6 @@ LENGTH_ROUNDING_S = 1
 LABELS_SHOWN = 10
 
 
-class _Span(NamedTuple):
-    start: float
-    end: float
-
-
-class _Alerts(NamedTuple):
-    marks: list[Mark]
-    watched: _Span | None
-    """The part of the recording that was watched for them, if that is known."""
-    unjudged_s: float | None
-    """For how long in that the detector could not judge, if that is known."""
-
-
 @dataclass(frozen=True)
 class Score:
     events: int
@@ -50,16 +36,47 @@ class Score:
     false_alerts: int
     hours: float
     unjudged_hours: float | None = None
+    delays_s: tuple[float | None, ...] = ()
+    """For each event, from its onset until its alert was raised. None if it was missed, or that time is unknown."""
+    curve: dict[float, "Score"] = field(default_factory=dict)
+    """`alerts.sensitivity` → the score with it."""
 
-    def figures(self) -> dict[str, float | None]:
+    def figures(self) -> dict[str, Any]:
         claimed = self.found + self.false_alerts
+        delays_s = [delay for delay in self.delays_s if delay is not None]
         return {
-            **vars(self),
+            "events": self.events,
+            "found": self.found,
+            "false_alerts": self.false_alerts,
+            "hours": self.hours,
+            "unjudged_hours": self.unjudged_hours,
             "sensitivity": self.found / self.events if self.events else None,
             "precision": self.found / claimed if claimed else None,
             "f1": 2 * self.found / (claimed + self.events) if claimed + self.events else None,
             "false_alerts_per_day": 24 * self.false_alerts / self.hours,
+            "median_delay_s": median(delays_s) if delays_s else None,
+            "delays_s": list(self.delays_s),
+            "curve": [_point(setting, score.figures()) for setting, score in self.curve.items()],
         }
+
+
+def _point(setting: float, figures: dict[str, Any]) -> dict[str, Any]:
+    shown = ("found", "false_alerts", "sensitivity", "false_alerts_per_day", "median_delay_s")
+    return {"alerts.sensitivity": setting, **{name: figures[name] for name in shown}}
+
+
+def _total(scores: Sequence[Score]) -> Score:
+    unjudged = [score.unjudged_hours for score in scores]
+    all_have_curves = all(score.curve for score in scores)
+    return Score(
+        events=sum(score.events for score in scores),
+        found=sum(score.found for score in scores),
+        false_alerts=sum(score.false_alerts for score in scores),
+        hours=sum(score.hours for score in scores),
+        unjudged_hours=None if None in unjudged else sum(filter(None, unjudged)),
+        delays_s=tuple(delay for score in scores for delay in score.delays_s),
+        curve={at: _total([score.curve[at] for score in scores]) for at in scores[0].curve if all_have_curves},
+    )
 
 
 def score_events(alerts: Sequence[Mark], reference: Sequence[Mark], duration_s: float) -> Score:
@@ -73,39 +90,53 @@ def score_events(alerts: Sequence[Mark], reference: Sequence[Mark], duration_s: 
 
 def _annotation(marks: Sequence[Mark], duration_s: float) -> Annotation:
     """timescoring expects the events apart, and not empty."""
-    spans: list[_Span] = []
+    spans: list[Span] = []
     for mark in sorted(marks, key=lambda mark: mark.t):
         start = max(mark.t, 0)
         end = min(mark.t + max(mark.duration_s, 1 / RATE_HZ), duration_s)
         if spans and start <= spans[-1].end:
-            spans[-1] = _Span(spans[-1].start, max(end, spans[-1].end))
+            spans[-1] = Span(spans[-1].start, max(end, spans[-1].end))
         else:
-            spans.append(_Span(start, end))
+            spans.append(Span(start, end))
     return Annotation(spans, RATE_HZ, round(duration_s * RATE_HZ))
+
+
+def _score_raised(raised: Sequence[Raised], events: Sequence[Mark], span: Span) -> Score:
+    duration_s = span.end - span.start
+    events = _timed_from(span, events)
+    score = score_events(_timed_from(span, [each.mark for each in raised]), events, duration_s)
+    as_scored = EventScoring(_annotation(events, duration_s), _annotation([], duration_s)).ref.events
+    delays_s = tuple(_delay_s(raised, Span(span.start + onset, span.start + end)) for onset, end in as_scored)
+    return replace(score, delays_s=delays_s)
+
+
+def _delay_s(raised: Sequence[Raised], event: Span) -> float | None:
+    rules = EventScoring.Parameters()
+    first = event.start - rules.toleranceStart
+    last = event.end + rules.toleranceEnd
+    times = [at for mark, at in raised if at is not None and mark.t < last and mark.t + mark.duration_s > first]
+    return round(min(times) - event.start, 3) if times else None
 
 
 def score_paths(alerts: Path, reference: Path, priority: str, label: str | None, duration_s: float | None) -> Score:
     """Only what was analysed is scored."""
     scores = []
-    unjudged_s = []
     texts: set[str] = set()
     for alerts_path, reference_path in _pairs(alerts, reference):
-        raised = _load_alerts(alerts_path, priority)
+        found = load_alerts(alerts_path, priority)
         known = load_marks(reference_path)
         texts.update(mark.text for mark in known)
-        span = _scored_span(raised.watched, reference_path, duration_s)
+        span = _scored_span(found.watched, reference_path, duration_s)
         events = _reference_events(known, label)
-        if raised.watched:
+        if found.watched:
             events = _within(span, events)
-        scores.append(score_events(_timed_from(span, raised.marks), _timed_from(span, events), span.end - span.start))
-        unjudged_s.append(raised.unjudged_s)
-    total = Score(
-        events=sum(score.events for score in scores),
-        found=sum(score.found for score in scores),
-        false_alerts=sum(score.false_alerts for score in scores),
-        hours=sum(score.hours for score in scores),
-        unjudged_hours=None if None in unjudged_s else sum(filter(None, unjudged_s)) / 3600,
-    )
+        score = _score_raised(found.raised, events, span)
+        curve = {}
+        for setting, raised in found.by_sensitivity.items():
+            curve[setting] = _score_raised([each for each in raised if each.mark.t <= span.end], events, span)
+        unjudged_hours = None if found.unjudged_s is None else found.unjudged_s / 3600
+        scores.append(replace(score, unjudged_hours=unjudged_hours, curve=curve))
+    total = _total(scores)
     if label and not labelled([Mark(0, text) for text in texts], label):
         raise InputError(f"No event is labelled '{label}'. {suggestion(label, texts)}")
     if texts and not total.events:
@@ -113,15 +144,15 @@ def score_paths(alerts: Path, reference: Path, priority: str, label: str | None,
     return total
 
 
-def _scored_span(watched: _Span | None, reference: Path, duration_s: float | None) -> _Span:
+def _scored_span(watched: Span | None, reference: Path, duration_s: float | None) -> Span:
     """The duration given; else what was watched; else the whole reference."""
-    length_s = _length(reference)
+    length_s = length_of(reference)
     if duration_s:
-        span = _Span(0.0, duration_s)
+        span = Span(0.0, duration_s)
     elif watched:
         span = watched
     else:
-        span = _Span(0.0, length_s or 0.0)
+        span = Span(0.0, length_s or 0.0)
     if not 0 < span.end - span.start <= LONGEST_S:
         raise InputError("The recording's length is unknown or over a year. Give it in seconds with --duration.")
     if length_s and span.end > length_s + LENGTH_ROUNDING_S:
@@ -135,7 +166,7 @@ def _reference_events(marks: Sequence[Mark], label: str | None) -> list[Mark]:
     return [mark for mark in marks if SEIZURE.search(mark.text) or mark.text == UNNAMED]
 
 
-def _within(span: _Span, events: Sequence[Mark]) -> list[Mark]:
+def _within(span: Span, events: Sequence[Mark]) -> list[Mark]:
     outside = [mark for mark in events if mark.t > span.end or mark.t + mark.duration_s < span.start]
     if outside:
         message = "%d events lie outside the analysed %g to %g s, and are not scored."
@@ -143,7 +174,7 @@ def _within(span: _Span, events: Sequence[Mark]) -> list[Mark]:
     return [mark for mark in events if mark not in outside]
 
 
-def _timed_from(span: _Span, marks: Sequence[Mark]) -> list[Mark]:
+def _timed_from(span: Span, marks: Sequence[Mark]) -> list[Mark]:
     return [replace(mark, t=mark.t - span.start) for mark in marks]
 
 
@@ -165,50 +196,3 @@ def _pairs(alerts: Path, reference: Path) -> Iterator[tuple[Path, Path]]:
                 f"{len(matching)} recordings in {reference} match {table.parent}. Score that one by itself."
             )
         yield table, matching[0]
-
-
-def _load_alerts(path: Path, priority: str) -> _Alerts:
-    """Those of this priority or higher."""
-    priorities = ("high", "medium") if priority == "medium" else ("high",)
-    if is_store(path):
-        return _stored_alerts(path, priorities)
-    return _tabled_alerts(path, priorities)
-
-
-def _stored_alerts(path: Path, priorities: Sequence[str]) -> _Alerts:
-    marks = []
-    with open_store(path) as database:
-        stay, reader = choose_stay(database, None)
-        for alert in reader.alerts():
-            if alert.kind == "network-change" and alert.priority in priorities:
-                end = stay.t if alert.end is None else alert.end
-                marks.append(Mark(reader.start_s + alert.onset, alert.summary, end - alert.onset))
-        watched = _Span(reader.start_s, reader.start_s + stay.t)
-        return _Alerts(marks, watched, _total_s(reader.spells(UNJUDGED)))
-
-
-def _tabled_alerts(path: Path, priorities: Sequence[str]) -> _Alerts:
-    rows = (row for row in read_rows(path, "onset") if row.cells.get("priority", "high").casefold() in priorities)
-    marks = [mark for mark in map(mark_of, rows) if mark.text.casefold() != "bckg"]
-    run = read_run(path.parent)
-    if "start" in run:
-        start_s = run["start"]
-        length_s = run["duration"]
-    else:
-        start_s = 0
-        length_s = _length(path)
-    watched = _Span(start_s, start_s + length_s) if length_s else None
-    return _Alerts(marks, watched, _total_s(run.get("unjudged", [])))
-
-
-def _total_s(unjudged: Sequence[Sequence[float]]) -> float | None:
-    """Every run begins unjudged, so one without any such time did not record it."""
-    return sum(end - start for start, end in unjudged) if unjudged else None
-
-
-def _length(path: Path) -> float | None:
-    if is_store(path):
-        return None
-    if path.suffix.casefold() in SUFFIXES:
-        return open_recording(path).duration_s
-    return next((row.seconds("recordingduration") for row in read_rows(path, "onset")), None)

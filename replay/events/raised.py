@@ -1,0 +1,93 @@
+"""The alerts to be scored, from a store or from the files of `analyze`."""
+
+import csv
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from ictanet.config.errors import InputError
+from ictanet.replay.batch.archive import read_run
+from ictanet.replay.events.loading import is_store, length_of
+from ictanet.replay.readers.tables import mark_of, read_rows
+from ictanet.stream.changes.episodes import Scores, episodes_in
+from ictanet.stream.changes.spells import UNJUDGED
+from ictanet.stream.inputs.items import Mark
+from ictanet.stream.store.reading import choose_stay, open_store
+
+SENSITIVITIES = (0.25, 0.35, 0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0, 2.8, 4.0)
+"""The setting's whole range, more finely near its default."""
+
+
+class Span(NamedTuple):
+    start: float
+    end: float
+
+
+class Raised(NamedTuple):
+    mark: Mark
+    at: float | None
+    """When it was raised, if that is known. Its onset lies before."""
+
+
+class Alerts(NamedTuple):
+    raised: list[Raised]
+    watched: Span | None
+    """The part of the recording that was watched for them, if that is known."""
+    unjudged_s: float | None
+    """For how long in that the detector could not judge, if that is known."""
+    by_sensitivity: dict[float, list[Raised]]
+    """The detector's own alerts at each of `SENSITIVITIES`. Empty where its scores were not kept."""
+
+
+def load_alerts(path: Path, priority: str) -> Alerts:
+    """Those of this priority or higher."""
+    priorities = ("high", "medium") if priority == "medium" else ("high",)
+    return _stored(path, priorities) if is_store(path) else _tabled(path, priorities)
+
+
+def _stored(path: Path, priorities: Sequence[str]) -> Alerts:
+    raised = []
+    with open_store(path) as database:
+        stay, reader = choose_stay(database, None)
+        for alert in reader.alerts():
+            if alert.kind == "network-change" and alert.priority in priorities:
+                end = stay.t if alert.end is None else alert.end
+                mark = Mark(reader.start_s + alert.onset, alert.summary, end - alert.onset)
+                raised.append(Raised(mark, None if alert.raised is None else reader.start_s + alert.raised))
+        watched = Span(reader.start_s, reader.start_s + stay.t)
+        return Alerts(raised, watched, _total_s(reader.spells(UNJUDGED)), {})
+
+
+def _tabled(path: Path, priorities: Sequence[str]) -> Alerts:
+    rows = (row for row in read_rows(path, "onset") if row.cells.get("priority", "high").casefold() in priorities)
+    raised = [Raised(mark_of(row), row.seconds("raised")) for row in rows]
+    raised = [each for each in raised if each.mark.text.casefold() != "bckg"]
+    run = read_run(path.parent)
+    if "start" not in run:
+        length_s = length_of(path)
+        return Alerts(raised, Span(0, length_s) if length_s else None, None, {})
+    watched = Span(run["start"], run["start"] + run["duration"])
+    scores = _read_scores(path.with_name("scores.csv"), watched.start) if path.name == "events.tsv" else []
+    curve = {each: _alerts_from(scores, each, priorities) for each in SENSITIVITIES} if scores else {}
+    return Alerts(raised, watched, _total_s(run.get("unjudged", [])), curve)
+
+
+def _read_scores(path: Path, start_s: float) -> list[Scores]:
+    if not path.is_file():
+        return []
+    try:
+        with path.open(encoding="utf-8-sig", newline="") as file:
+            rows = [[float(row[name] or "nan") for name in Scores._fields] for row in csv.DictReader(file)]
+    except (ValueError, KeyError, csv.Error):
+        raise InputError(f"{path} is not as analyze wrote it. Run analyze again with --force.") from None
+    return [Scores(start_s + t, seizure, network) for t, seizure, network in rows]
+
+
+def _alerts_from(scores: list[Scores], sensitivity: float, priorities: Sequence[str]) -> list[Raised]:
+    episodes = [episode for episode in episodes_in(scores, sensitivity) if episode.priority in priorities]
+    return [Raised(Mark(each.onset, each.priority, each.end - each.onset), each.raised) for each in episodes]
+
+
+def _total_s(unjudged: Sequence[Sequence[float]]) -> float | None:
+    """Every run begins unjudged, so one without any such time did not record it."""
+    return sum(end - start for start, end in unjudged) if unjudged else None
