@@ -14,6 +14,13 @@ T = TypeVar("T")
 app = Typer(
     help="Run one paper's analysis, and write its tables and a report.", no_args_is_help=True, rich_markup_mode=None
 )
+Patients = Annotated[
+    str | None, Option(metavar="A,A,B", help="Whose each recording is; by default read from the paths.")
+]
+
+
+def _listed(names: str | None) -> list[str] | None:
+    return [name.strip() for name in names.split(",")] if names else None
 
 
 @dataclass(frozen=True)
@@ -51,12 +58,12 @@ class StudyOptions:
 
 @app.command()
 @grouped
-def events(study: StudyOptions, pipeline: PipelineOptions) -> None:
+def events(study: StudyOptions, pipeline: PipelineOptions, patients: Patients = None) -> None:
     """Metrics before, during and after events."""
     from ictanet.dashboard.reports.events_study import write_report
     from ictanet.replay.studies import study_events
 
-    study.run(study_events, write_report, pipeline.settings())
+    study.run(study_events, write_report, pipeline.settings(), patients=_listed(patients))
 
 
 @app.command()
@@ -68,6 +75,7 @@ def sources(
         str, Option(metavar="A,B", help="Two of base, pre, during, post; or two event labels.")
     ] = "pre,post",
     share: Annotated[float, Option(help="How much of the conditions' difference the sources must carry.")] = 0.9,
+    patients: Patients = None,
 ) -> None:
     """Unmix sources, and measure the flow between them."""
     from ictanet.config.loading import parse_names
@@ -75,7 +83,12 @@ def sources(
     from ictanet.replay.studies import study_sources
 
     study.run(
-        study_sources, write_report, pipeline.settings("sources"), conditions=parse_names(conditions), share=share
+        study_sources,
+        write_report,
+        pipeline.settings("sources"),
+        conditions=parse_names(conditions),
+        share=share,
+        patients=_listed(patients),
     )
 
 

@@ -35,13 +35,15 @@ def write_report(study: EventStudy, path: Path) -> None:
         f"Each table sets the {span_s:g} s before an event against the time {later} it"
         f" (reference or space: {info['reference']}). AUROC is the chance that a later window has the higher value, so"
         " 0.5 is no change. Separation is the same whichever way each event goes, so chance alone puts it above 0.5."
-        " Cohen's d, Wilcoxon's p (not corrected for the many tests) and %MAD, the scatter, are across events."
+        " Cohen's d and Wilcoxon's p are paired, and p is not corrected for the many tests. They and %MAD, the scatter,"
+        " are across patients, or for a single patient across events."
         " summary.csv has the other contrasts.",
     )
     report.notes(study.notes)
     columns = {
         "metric": "Metric",
         "events": "Events",
+        "patients": "Patients",
         "before": "Before",
         "after": later.title(),
         "percent": "Change, %",
@@ -58,7 +60,7 @@ def write_report(study: EventStudy, path: Path) -> None:
         if name in study.networks:
             report.figure(_course(study, name, span_s), 240)
             report.paragraph(NETWORK_KEY)
-            report.figure(period_figure(study.channels, info, name, study.networks[name]), 360)
+            report.figure(period_figure(study.channels, info, name, study.periods[name]), 400)
     if "categories" in study.tables:
         _categories(report, study)
         _driving(report, study)

@@ -72,7 +72,7 @@ def _flows(
     report.figure(network_figure(names, positions, panels, LIGHT, same_scale=True))
     report.paragraph(
         "Storage is how well a node's own past foretells it, and transfer what all others add, in nats. p is"
-        " Wilcoxon's, over trials."
+        " Wilcoxon's, with each event or patient counted once, and is not corrected for the many tests."
     )
     columns = {
         "measure": "Measure",

@@ -1,8 +1,8 @@
 """Networks before, during and after events (Koutlis and others; Lehnertz and Dickten; Kotiuchyi's statistics)."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ictanet.config.errors import InputError
 from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
 from ictanet.replay.studies.categories import CategoryComparison
+from ictanet.replay.studies.paired import compare_paired, note_on_patients
 from ictanet.replay.studies.subjects import (
     Events,
     Overrides,
@@ -25,9 +26,10 @@ from ictanet.replay.studies.subjects import (
 )
 from ictanet.replay.studies.tables import write_tables
 from ictanet.stream.arrays import Floats, Matrix
-from ictanet.stream.changes.events import CONTRASTS, PERIODS, period_of
+from ictanet.stream.changes.events import CONTRASTS, PERIODS, Comparison, period_of
 from ictanet.stream.changes.statistics import RunningMean, apart, compare_and_test
 from ictanet.stream.inputs.items import Mark
+from ictanet.stream.metrics import SIGNED_METRICS
 
 LABELS_SHOWN = 10
 """Keeps the note on the events used to one readable line."""
@@ -53,6 +55,7 @@ class EventRow(NamedTuple):
     p_value: float | None
     mad_before: float | None
     mad_after: float | None
+    patient: str
 
 
 class SummaryRow(NamedTuple):
@@ -72,6 +75,8 @@ class SummaryRow(NamedTuple):
     p_value: float | None
     mad_before: float | None
     mad_after: float | None
+    patients: int
+    p_events: float | None
 
 
 class Course(NamedTuple):
@@ -92,6 +97,8 @@ class EventStudy:
     courses: list[Course]
     """Each event with its recording's name and metrics."""
     notes: list[str]
+    periods: dict[str, Comparison] = field(default_factory=dict)
+    """Estimator → the same networks, with their links."""
 
 
 def study_events(
@@ -102,13 +109,16 @@ def study_events(
     settings: Overrides = None,
     out: Path | str | None = None,
     progress: Progress = lambda _share: None,
+    patients: Sequence[str] | None = None,
 ) -> EventStudy:
     """Compare every metric between the `change.event_s` before each event, the event, and as long after it."""
     chosen = study_settings(settings, "scalp")
-    subjects = open_subjects(recordings, events)
+    subjects = open_subjects(recordings, events, patients)
     marks = chosen_marks(subjects, label)
     notes = _notes_on_events(subjects, marks)
     used = [(subject, own_marks) for subject, own_marks in zip(subjects, marks, strict=True) if own_marks]
+
+    notes.append(note_on_patients([subject.patient for subject, _ in used]))
 
     rows: list[EventRow] = []
     courses = []
@@ -129,7 +139,7 @@ def study_events(
             courses.append(Course(subject.name, mark, analysis.metrics))
             for estimator in analysis.metrics:
                 periods = _periods(analysis, estimator, mark, chosen.change.event_s)
-                rows += _event_rows(subject.name, mark, analysis, estimator, periods)
+                rows += _event_rows(subject, mark, analysis, estimator, periods)
                 if same_channels:
                     networks.add(analysis, estimator, periods)
     assert first is not None
@@ -141,7 +151,11 @@ def study_events(
     tables = {"summary": _summary_table(rows), "events": Table(EventRow._fields, rows)}
     tables |= categories.tables(notes)
     write_tables(tables, out, optional=("categories", "driving"))
-    return EventStudy(tables, first.channels, first.info, networks.means(), courses, notes)
+    compared = networks.comparisons()
+    means = {
+        name: {key: mean for key, mean in each.networks.items() if mean is not None} for name, each in compared.items()
+    }
+    return EventStudy(tables, first.channels, first.info, means, courses, notes, compared)
 
 
 def _notes_on_events(subjects: Sequence[Subject], marks: Sequence[Sequence[Mark]]) -> list[str]:
@@ -170,20 +184,28 @@ class _MeanNetworks:
 
     def __init__(self) -> None:
         self._running: dict[str, dict[str, RunningMean]] = defaultdict(lambda: defaultdict(RunningMean))
+        self._windows: dict[str, Counter[str]] = defaultdict(Counter)
 
     def add(self, analysis: Analysis, estimator: str, periods: Periods) -> None:
         for period in PERIODS:
             for window in np.flatnonzero(periods == period):
-                self._running[estimator][period].add(analysis.networks[estimator][window])
+                weights = analysis.networks[estimator][window]
+                linked = np.where(np.isnan(weights), np.nan, analysis.networks[f"{estimator}_links"][window])
+                self._running[estimator][period].add(np.array([weights, linked]))
+                self._windows[estimator][period] += 1
 
-    def means(self) -> dict[str, dict[str, Matrix]]:
-        means = {}
+    def comparisons(self) -> dict[str, Comparison]:
+        found = {}
         for estimator, by_period in self._running.items():
-            means[estimator] = {period: running.mean for period, running in by_period.items()}
-        return means
+            found[estimator] = Comparison(windows=self._windows[estimator], networks={}, changes={})
+            for period, running in by_period.items():
+                found[estimator].networks[period], found[estimator].linked[period] = running.mean
+        return found
 
 
-def _event_rows(recording: str, mark: Mark, analysis: Analysis, estimator: str, periods: Periods) -> Iterator[EventRow]:
+def _event_rows(
+    subject: Subject, mark: Mark, analysis: Analysis, estimator: str, periods: Periods
+) -> Iterator[EventRow]:
     metrics = dict(analysis.metrics[estimator])
     t = metrics.pop("t")
     window_s = analysis.info["estimators"][estimator]["window_s"]
@@ -197,10 +219,14 @@ def _event_rows(recording: str, mark: Mark, analysis: Analysis, estimator: str, 
         separate[compared[apart(t[compared], window_s)]] = True
         for metric, values in metrics.items():
             change = compare_and_test(
-                values[before], values[after], values[before & separate], values[after & separate]
+                values[before],
+                values[after],
+                values[before & separate],
+                values[after & separate],
+                signed=metric in SIGNED_METRICS,
             )
             yield EventRow(
-                recording=recording,
+                recording=subject.name,
                 onset=mark.t,
                 estimator=estimator,
                 metric=metric,
@@ -214,6 +240,7 @@ def _event_rows(recording: str, mark: Mark, analysis: Analysis, estimator: str, 
                 p_value=change.p_value,
                 mad_before=change.mad_pre,
                 mad_after=change.mad_post,
+                patient=subject.patient,
             )
 
 
@@ -226,11 +253,12 @@ def _summary_table(rows: Sequence[EventRow]) -> Table:
 
 
 def _summary_row(rows: Sequence[EventRow]) -> SummaryRow:
-    """Each event counts once. `separation` is Koutlis's figure: an event's AUROC whichever way round, averaged."""
+    """`separation` is Koutlis's figure: an event's AUROC whichever way round, averaged."""
     before = np.array([row.before for row in rows])
     after = np.array([row.after for row in rows])
     auroc = np.array([row.auroc for row in rows])
-    change = compare_and_test(before, after, before, after)
+    signed = rows[0].metric in SIGNED_METRICS
+    change, patients, p_events = compare_paired(before, after, [row.patient for row in rows], signed=signed)
     return SummaryRow(
         estimator=rows[0].estimator,
         metric=rows[0].metric,
@@ -246,4 +274,6 @@ def _summary_row(rows: Sequence[EventRow]) -> SummaryRow:
         p_value=change.p_value,
         mad_before=change.mad_pre,
         mad_after=change.mad_post,
+        patients=patients,
+        p_events=p_events,
     )

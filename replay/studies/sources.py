@@ -1,8 +1,9 @@
 """Information dynamics of sources found by CSP, VAR and ICA (Kotiuchyi and others 2020, section 2.2)."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import numpy as np
 from ictanet.config.errors import InputError
 from ictanet.replay.batch.analysis import Progress
 from ictanet.replay.files import whole_file
+from ictanet.replay.studies.paired import note_on_patients
 from ictanet.replay.studies.separation import common_spatial_patterns, scaled_and_ordered, unmix
 from ictanet.replay.studies.subjects import (
     Events,
@@ -22,9 +24,9 @@ from ictanet.replay.studies.subjects import (
     study_settings,
 )
 from ictanet.replay.studies.tables import matrix_table, write_tables
-from ictanet.replay.studies.trials import cut_trials
+from ictanet.replay.studies.trials import compare_trials, cut_trials
 from ictanet.stream.arrays import Floats, Matrix, Signals
-from ictanet.stream.changes.statistics import compare_and_test, known_median
+from ictanet.stream.changes.statistics import TestedChange, known_median
 from ictanet.stream.estimators import DegenerateSignalWarning, information_dynamics
 from ictanet.stream.preprocessing.spaces import unmixing_text
 
@@ -34,6 +36,9 @@ WHITENESS_LEVEL = 0.05
 """Residuals pass as white if their p-value is above the customary level."""
 ZERO_SUM_UV = 1e-6
 """Channels that sum to less are against their average."""
+
+Test = Callable[[Floats, Floats], TestedChange]
+"""Of a value for each trial of the two conditions."""
 
 
 class _DynamicsRow(NamedTuple):
@@ -100,6 +105,7 @@ def study_sources(
     settings: Overrides = None,
     out: Path | str | None = None,
     progress: Progress = lambda _share: None,
+    patients: Sequence[str] | None = None,
 ) -> SourceStudy:
     """`conditions` are two of base, pre, during and post around each event, or the labels of two kinds of stretch.
 
@@ -110,7 +116,7 @@ def study_sources(
             "The study compares two different conditions, with a share from 0 to 1, such as pre,post and 0.9."
         )
     chosen = study_settings(settings, "sources")
-    subjects = open_subjects(recordings, events)
+    subjects = open_subjects(recordings, events, patients)
     if chosen.signal.space != "sensor" or chosen.signal.reference in ("bipolar", "rest"):
         raise InputError(
             "The study finds its own sources, from the recorded channels. Use --reference none or average."
@@ -119,7 +125,12 @@ def study_sources(
     if chosen.signal.high_hz < FULL_BAND_SHARE_OF_RATE * chosen.signal.rate_hz:
         loaded.notes.append(f"The band is empty above {chosen.signal.high_hz:g} Hz, which adds false links.")
     first, second = conditions
-    trials = {condition: cut_trials(subjects, loaded, condition, label) for condition in conditions}
+    cut = {condition: cut_trials(subjects, loaded, condition, label) for condition in conditions}
+    trials = {condition: each.signals for condition, each in cut.items()}
+    whose = [subject.patient for subject in subjects]
+    test = partial(compare_trials, cut[first], cut[second], whose)
+    loaded.notes.append(note_on_patients(whose))
+    loaded.notes.append("The sources were chosen to tell these very trials apart, so their p-values are too small.")
     all_trials = [*trials[first], *trials[second]]
     filters = common_spatial_patterns(trials[first], trials[second], share)
     progress(0.2)
@@ -137,15 +148,15 @@ def study_sources(
 
     nodes = {"scalp": loaded.nodes, "sources": sources}
     tables = {
-        "dynamics": _dynamics_table(dynamics, conditions, nodes),
+        "dynamics": _dynamics_table(dynamics, conditions, nodes, test),
         "links": _links_table(dynamics, nodes),
         "maps": Table(("channel", *sources), matrix_table(loaded.nodes, maps).rows),
     }
     write_tables(tables, out)
     if out is not None:
         recorded = _for_recorded_channels(unmixing, all_trials[0])
-        with whole_file(Path(out) / "unmixing.json") as partial:
-            partial.write_text(unmixing_text(loaded.nodes, sources, recorded), encoding="utf-8")
+        with whole_file(Path(out) / "unmixing.json") as unfinished:
+            unfinished.write_text(unmixing_text(loaded.nodes, sources, recorded), encoding="utf-8")
     return SourceStudy(
         tables=tables,
         channels=loaded.nodes,
@@ -183,24 +194,25 @@ def _dynamics(trials: Sequence[Signals], level: float, notes: list[str]) -> Dyna
 
 
 def _dynamics_table(
-    dynamics: dict[tuple[str, str], Dynamics], conditions: Sequence[str], nodes: dict[str, tuple[str, ...]]
+    dynamics: dict[tuple[str, str], Dynamics], conditions: Sequence[str], nodes: dict[str, tuple[str, ...]], test: Test
 ) -> Table:
     rows = []
     for space, names in nodes.items():
         first, second = (dynamics[space, condition] for condition in conditions)
-        rows += _compare_nodes(space, "storage", names, first.storage, second.storage)
-        rows += _compare_nodes(space, "transfer", names, first.transfer, second.transfer)
+        rows += _compare_nodes(space, "storage", names, first.storage, second.storage, test)
+        rows += _compare_nodes(space, "transfer", names, first.transfer, second.transfer, test)
     return Table(_DynamicsRow._fields, rows)
 
 
-def _compare_nodes(space: str, measure: str, names: Sequence[str], first: Floats, second: Floats) -> list[_DynamicsRow]:
+def _compare_nodes(
+    space: str, measure: str, names: Sequence[str], first: Floats, second: Floats, test: Test
+) -> list[_DynamicsRow]:
     """A row for the mean over the nodes, then one for each. `first` and `second` are (trials, nodes)."""
     first = np.c_[first.mean(axis=1), first]
     second = np.c_[second.mean(axis=1), second]
     rows = []
     for k, node in enumerate(("all", *names)):
-        # Trials do not overlap, so the test may see them all.
-        change = compare_and_test(first[:, k], second[:, k], first[:, k], second[:, k])
+        change = test(first[:, k], second[:, k])
         row = _DynamicsRow(
             space=space,
             measure=measure,

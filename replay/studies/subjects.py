@@ -13,6 +13,7 @@ from ictanet.config.text import suggestion
 from ictanet.replay.events.loading import labelled, load_marks
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import PathOrRaw, open_recording
+from ictanet.replay.studies.paired import patient_in
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Chunk, Gap, Mark, Notice
 from ictanet.stream.pipeline import Setup
@@ -48,9 +49,11 @@ class Subject:
     name: str
     playlist: Playlist
     marks: list[Mark]
+    patient: str
 
 
-def open_subjects(recordings: Recordings, events: Events) -> list[Subject]:
+def open_subjects(recordings: Recordings, events: Events, patients: Sequence[str] | None = None) -> list[Subject]:
+    """Unless `patients` or the paths say otherwise, each recording is another patient's."""
     sources = list(recordings) if isinstance(recordings, list | tuple) else [recordings]
     if not sources:
         raise InputError("The list of recordings is empty. Give at least one.")
@@ -59,6 +62,8 @@ def open_subjects(recordings: Recordings, events: Events) -> list[Subject]:
         raise InputError(
             f"{len(sources)} recordings came with {len(event_files)} event files. Give one for each, in order."
         )
+    if patients and len(patients) != len(sources):
+        raise InputError(f"{len(sources)} recordings came with {len(patients)} patients. Name one for each, in order.")
     subjects = []
     for number, source in enumerate(sources):
         recording = open_recording(source)
@@ -67,7 +72,8 @@ def open_subjects(recordings: Recordings, events: Events) -> list[Subject]:
             recording = replace(recording, marks=tuple(load_marks(event_files[number])))
             _check_onsets(recording.marks, recording.duration_s, name)
         playlist = Playlist([recording])
-        subjects.append(Subject(name, playlist, playlist.marks))
+        in_path = (patient_in(Path(source)) or str(source)) if isinstance(source, Path | str) else name
+        subjects.append(Subject(name, playlist, playlist.marks, patients[number] if patients else in_path))
     return subjects
 
 

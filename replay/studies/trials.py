@@ -1,10 +1,16 @@
 """The trials of a condition: a period around each event, or the stretches with a label."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ictanet.config.errors import InputError
+from ictanet.replay.studies.paired import compare_paired
 from ictanet.replay.studies.subjects import NodeSignals, StudySignals, Subject, chosen_marks
-from ictanet.stream.arrays import Signals
+from ictanet.stream.arrays import Floats, Signals
+from ictanet.stream.changes.statistics import TestedChange, compare_and_test
 from ictanet.stream.inputs.items import Mark
 
 TRIAL_S = 5.0
@@ -15,7 +21,13 @@ AROUND_EVENTS = ("base", "pre", "during", "post")
 """The paper's periods."""
 
 
-def cut_trials(subjects: Sequence[Subject], loaded: StudySignals, condition: str, label: str | None) -> list[Signals]:
+class Trials(NamedTuple):
+    signals: list[Signals]
+    events: list[tuple[int, Mark]]
+    """For each trial, the number of its recording and its mark."""
+
+
+def cut_trials(subjects: Sequence[Subject], loaded: StudySignals, condition: str, label: str | None) -> Trials:
     """The whole, clean trials, each less its mean. A mark that is labelled like a period wins over the period."""
     labels = {mark.text for subject in subjects for mark in subject.marks}
     if condition in labels or condition not in AROUND_EVENTS:
@@ -24,11 +36,13 @@ def cut_trials(subjects: Sequence[Subject], loaded: StudySignals, condition: str
     else:
         marks = chosen_marks(subjects, label)
         period = condition
-    trials = []
-    for signal, own_marks in zip(loaded.signals, marks, strict=True):
+    trials = Trials([], [])
+    for number, (signal, own_marks) in enumerate(zip(loaded.signals, marks, strict=True)):
         for mark in own_marks:
-            trials += _trials_of_mark(signal, mark, period)
-    if not trials:
+            for trial in _trials_of_mark(signal, mark, period):
+                trials.signals.append(trial)
+                trials.events.append((number, mark))
+    if not trials.signals:
         raise InputError(
             f"There is no whole, clean trial of '{condition}'. Choose others with --conditions, such as pre,during."
         )
@@ -58,3 +72,32 @@ def _starts_and_length(mark: Mark, period: str) -> tuple[list[float], float]:
     count = int(mark.duration_s // TRIAL_S) or 1
     starts = [mark.t + k * mark.duration_s / count for k in range(count)]
     return starts, mark.duration_s / count
+
+
+def compare_trials(
+    first: Trials, second: Trials, patients: Sequence[str], before: Floats, after: Floats
+) -> TestedChange:
+    """`patients` has one for each recording. The trials of one event count once.
+
+    Periods of the same events are paired, and so are the conditions of several patients.
+    """
+    earlier = _means(first.events, before)
+    later = _means(second.events, after)
+    if shared := [event for event in earlier if event in later]:
+        pairs = np.array([(earlier[event], later[event]) for event in shared])
+        return compare_paired(pairs[:, 0], pairs[:, 1], [patients[number] for number, _ in shared]).change
+    by_patient = [_means([patients[number] for number, _ in each], list(each.values())) for each in (earlier, later)]
+    both = [name for name in by_patient[0] if name in by_patient[1]]
+    if len(both) > 1:
+        pairs = np.array([[means[name] for means in by_patient] for name in both])
+        return compare_paired(pairs[:, 0], pairs[:, 1], both).change
+    units = by_patient if max(map(len, by_patient)) > 1 else [earlier, later]
+    one, other = (np.array(list(means.values())) for means in units)
+    return compare_and_test(one, other, one, other)
+
+
+def _means(keys: Sequence[Any], values: Iterable[float]) -> dict[Any, float]:
+    groups = defaultdict(list)
+    for key, value in zip(keys, values, strict=True):
+        groups[key].append(value)
+    return {key: float(np.mean(group)) for key, group in groups.items()}
