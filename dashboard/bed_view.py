@@ -9,21 +9,20 @@ import numpy as np
 from ictanet.dashboard import comparison
 from ictanet.dashboard.bed import Bed
 from ictanet.dashboard.figures.eeg import eeg_figure, fitting_gain, traces
-from ictanet.dashboard.figures.head import MAX_ARROWS, on_head
+from ictanet.dashboard.figures.lasting import lasting_panel
 from ictanet.dashboard.figures.network import network_figure
 from ictanet.dashboard.figures.panel import Panel
 from ictanet.dashboard.figures.theme import Figure, Theme, message_figure
-from ictanet.dashboard.figures.trends import Span, TrendData, trend_figure
-from ictanet.dashboard.glossary import PERIOD_TITLES, counted, metric_explanation
+from ictanet.dashboard.figures.trends import OverviewData, Span, TrendData, trend_figure
+from ictanet.dashboard.glossary import PERIOD_TITLES, metric_explanation
 from ictanet.dashboard.ward import Ward
-from ictanet.stream.arrays import Flags, Floats, Matrix
+from ictanet.stream.arrays import Floats, Matrix
+from ictanet.stream.changes.series import USUAL_FADE_S
 from ictanet.stream.changes.statistics import RunningMean
-from ictanet.stream.mqtt.messages import EstimatorInfo, EventMessage, InfoMessage, NetworkMessage
+from ictanet.stream.mqtt.messages import EventMessage, InfoMessage, NetworkMessage
 from ictanet.stream.store.history import MOMENT_S, PAGE_S, eeg_page
 
 ASKING = "Asking the monitor's store…"
-MAJORITY = 0.5
-"""A link is a pair that passed in more than this share of a moment's windows."""
 OVERDUE_STEPS = 3
 OVERDUE_S = 10
 """A network older than both together is not shown as the present one."""
@@ -50,7 +49,7 @@ class Choices:
 @dataclass(frozen=True)
 class MeanNetwork:
     weights: Matrix
-    links: Flags
+    linked: Matrix
 
 
 class BedView:
@@ -104,11 +103,12 @@ class BedView:
         return network_figure(self._info.channels, self._info.positions, panels, self._theme)
 
     def _event_networks(self, event: EventMessage) -> Figure:
-        means = event.comparison[self._choices.estimator].networks
-        panels = [
-            Panel(title, _matrix(means.get(period)), directed=self._about.directed)
-            for period, title in PERIOD_TITLES.items()
-        ]
+        compared = event.comparison[self._choices.estimator]
+        panels = []
+        for period, title in PERIOD_TITLES.items():
+            weights = _matrix(compared.networks.get(period))
+            linked = _matrix(compared.linked.get(period))
+            panels.append(lasting_panel(title, weights, linked, compared.windows.get(period, 0), dict(self._about)))
         return network_figure(event.channels, self._info.positions, panels, self._theme, same_scale=True)
 
     def _side_by_side(self) -> list[str]:
@@ -126,29 +126,16 @@ class BedView:
         usual = _matrix(baseline.weights) if baseline else None
         if view != "now" and usual is None:
             return "The baseline is still being learnt."
-        if view == "baseline":
-            return Panel(f"{about.title}: baseline", usual, directed=about.directed)
+        if view == "baseline" and baseline:
+            windows = min(baseline.t, USUAL_FADE_S) / about.step_s
+            return lasting_panel(f"{about.title}: baseline", usual, _matrix(baseline.linked), windows, dict(about))
         mean = self._live_mean(estimator) if self._choices.at is None else self._stored_mean(estimator)
         if isinstance(mean, str):
             return mean
         if view == "difference" and usual is not None:
             title = f"{about.title}: less its baseline"
             return Panel(title, mean.weights - usual, directed=about.directed, difference=True)
-        return self._links_panel(about, mean)
-
-    def _links_panel(self, about: EstimatorInfo, mean: MeanNetwork) -> Panel:
-        weights = mean.weights
-        links = mean.links
-        if about.winning_direction:
-            links = links & (weights > weights.T)
-            weights = weights - weights.T
-        count = int(links.sum())
-        if not about.directed:
-            count //= 2  # The matrix has each link both ways.
-        title = f"{about.title}: {counted(count, 'link')}"
-        if count > MAX_ARROWS and on_head(self._info.channels, self._info.positions):
-            title += f", the {MAX_ARROWS} strongest shown"
-        return Panel(title, weights, links, about.directed)
+        return lasting_panel(about.title, mean.weights, mean.linked, MOMENT_S / about.step_s + 1, dict(about))
 
     def _stored_mean(self, estimator: str) -> MeanNetwork | str:
         """Around the moment under review, or why there is none."""
@@ -157,7 +144,7 @@ class BedView:
         stored = self._moment.networks.get(estimator)
         if stored is None or stored.channels != self._info.channels:
             return "No network was stored for this moment."
-        return MeanNetwork(np.array(stored.weights, np.float64), np.array(stored.linked, np.float64) > MAJORITY)
+        return MeanNetwork(np.array(stored.weights, np.float64), np.array(stored.linked, np.float64))
 
     def _live_mean(self, estimator: str) -> MeanNetwork | str:
         """Over the last seconds, or why there is none."""
@@ -177,7 +164,7 @@ class BedView:
                 linked.add(_link_matrix(window))
         if np.isnan(weights.mean).all():
             return f"No value: {latest.reason}."
-        return MeanNetwork(weights.mean, linked.mean > MAJORITY)
+        return MeanNetwork(weights.mean, linked.mean)
 
     def network_note(self) -> str:
         sentences = [self._about.explanation, self._network_key()]
@@ -188,29 +175,28 @@ class BedView:
 
     def _network_key(self) -> str:
         view = "event" if self._event and self._event.comparison else self._choices.view
-        if view == "now":
-            return "▲ drives, ▼ receives, ✕ no value." if self._about.directed and self._scalp else ""
         if view == "difference":
             return "Orange is stronger than usual, blue weaker; untested."
-        return "The largest mean flows; untested."
+        return "▲ drives, ▼ receives, ✕ no value." if self._about.directed and self._scalp else ""
 
     def trends(self) -> Figure:
         bed = self._bed
         choices = self._choices
+        baseline = bed.baselines.get(choices.estimator)
         data = TrendData(
             rows=bed.trends[choices.estimator].rows,
             metrics=self._about.metrics,
+            metric=choices.metric,
             nodes=self._info.channels,
             step_s=max(self._about.step_s, bed.current_step_s(choices.estimator)),
             scalp=self._scalp,
             directed=self._about.directed,
-            spans=_spans(bed),
+            band=baseline.bands.get(choices.metric) if baseline else None,
         )
+        overview = OverviewData(bed.overview.rows, self._info.spectra, self._scalp) if self._info.spectra else None
         first = max(bed.t - choices.span, 0) if choices.span else 0
         last = max(bed.t, first + SHORTEST_TREND_S)
-        baseline = bed.baselines.get(choices.estimator)
-        band = baseline.bands.get(choices.metric) if baseline else None
-        figure = trend_figure(data, choices.metric, (first, last), bed.clock, self._theme, band, choices.at)
+        figure = trend_figure(data, overview, _spans(bed), (first, last), bed.clock, self._theme, choices.at)
         # The reader's zoom lasts until one of these changes.
         figure["layout"]["uirevision"] = f"{bed.run} {choices.span}"
         figure["layout"]["yaxis"]["uirevision"] = f"{bed.run} {choices.span} {choices.estimator} {choices.metric}"

@@ -19,8 +19,6 @@ MAX_UNPLACED = 6
 """Nodes with no position go in a row below the head, which holds this many."""
 LARGE_SHARE = 0.35
 """Where no links are given, a weight is drawn if it is above this share of the largest."""
-ROLE_SHARE = 0.5
-"""A node drives or receives if its net flow is above this share of the largest."""
 THICKNESSES = 3
 """An eye tells no more apart."""
 BOW_POINTS = 6
@@ -70,7 +68,7 @@ def draw_head(
         _outline(theme),
         *_arrows(places, panel, largest, theme, scale=0.6 if small else 1),
         _side_letters(),
-        _nodes(names, places, panel, largest, theme, small=small),
+        _nodes(names, places, panel, theme, small=small),
     ]
     reach = max(1.25, np.abs(places).max() + 0.15)
     x_axis = {"visible": False, "range": [-reach, reach]}
@@ -109,11 +107,11 @@ def _side_letters() -> Figure:
     }
 
 
-def _nodes(names: Sequence[str], places: Floats, panel: Panel, largest: float, theme: Theme, *, small: bool) -> Figure:
+def _nodes(names: Sequence[str], places: Floats, panel: Panel, theme: Theme, *, small: bool) -> Figure:
     assert panel.weights is not None
     flows = node_metrics(panel.weights)["net_flow"]
-    known = np.nan_to_num(flows)
-    shares = known / max(np.abs(known).max(), largest) if panel.directed else np.zeros(len(names))
+    tested = np.zeros(len(names)) if panel.roles is None else panel.roles
+    shares = tested / (np.abs(tested).max() or 1)
     roles = [_role(flow, share, theme) for flow, share in zip(flows, shares, strict=True)]
     least_size = 13 if small else 18
     marker = {
@@ -142,9 +140,9 @@ def _nodes(names: Sequence[str], places: Floats, panel: Panel, largest: float, t
 def _role(flow: float, share: float, theme: Theme) -> _Role:
     if np.isnan(flow):
         return _Role("x", theme.faint, ": no value")
-    if share > ROLE_SHARE:
+    if share > 0:
         return _Role("triangle-up", DRIVER, " drives")
-    if share < -ROLE_SHARE:
+    if share < 0:
         return _Role("triangle-down", RECEIVER, " receives")
     return _Role("circle", theme.grid, "")
 

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ictanet.dashboard.figures.head import Positions, draw_head, on_head
+from ictanet.dashboard.figures.head import MAX_ARROWS, Positions, draw_head, on_head
 from ictanet.dashboard.figures.matrix import draw_matrix
 from ictanet.dashboard.figures.panel import Drawing, Panel
 from ictanet.dashboard.figures.theme import Figure, Theme, note, text
 
 MAX_LARGE_NODES = 24
 """A head with more gets smaller markers and names."""
+NAMED_DRIVERS = 3
 GUTTER = 0.005
 COLOUR_BAR = 0.07
 """The room beside each panel, and for a colour bar between two, as shares of the figure's width."""
@@ -20,7 +21,7 @@ def network_figure(
     names: Sequence[str], positions: Positions, panels: Sequence[Panel], theme: Theme, *, same_scale: bool = False
 ) -> Figure:
     layout = theme.layout(annotations=[], shapes=[], uirevision=f"{len(names)} {len(panels)}")
-    layout["margin"] = {"l": 4, "r": 4, "t": 26, "b": 4}
+    layout["margin"] = {"l": 4, "r": 4, "t": 58, "b": 4}
     figure: Figure = {"data": [], "layout": layout}
     scales = _scales(panels, same_scale=same_scale)
     for column, (panel, largest) in enumerate(zip(panels, scales, strict=True)):
@@ -28,7 +29,7 @@ def network_figure(
         left = column * width + GUTTER
         middle = (column + 0.5) * width
         right = (column + 1) * width - GUTTER
-        title = note(text(panel.title, 90), middle, 1, theme.ink, 14, xanchor="center", yanchor="bottom")
+        title = note(_heading(names, positions, panel), middle, 1, theme.ink, 14, xanchor="center", yanchor="bottom")
         layout["annotations"].append(title)
         if panel.weights is None:
             layout["annotations"].append(note("No window", middle, 0.5, theme.faint, xanchor="center"))
@@ -45,6 +46,17 @@ def network_figure(
             heat["colorbar"]["x"] = right
         _place(figure, drawing, column, [left, right])
     return figure
+
+
+def _heading(names: Sequence[str], positions: Positions, panel: Panel) -> str:
+    remarks = [panel.caption]
+    if panel.links is not None and panel.links.sum() > MAX_ARROWS * (2 - panel.directed) and on_head(names, positions):
+        remarks = [f"{panel.caption}; {MAX_ARROWS} drawn"]
+    if panel.roles is not None:
+        drivers = [names[node] for node in np.argsort(-panel.roles)[:NAMED_DRIVERS] if panel.roles[node] > 0]
+        remarks.append(f"Drives: {', '.join(drivers)}" if drivers else "No clear driver")
+    small = "".join(f'<br><span style="font-size:12px">{text(remark)}</span>' for remark in remarks if remark)
+    return text(panel.title, 90) + small
 
 
 def _scales(panels: Sequence[Panel], *, same_scale: bool) -> list[float]:

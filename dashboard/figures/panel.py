@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ictanet.dashboard.figures.theme import Figure
-from ictanet.stream.arrays import Flags, Matrix
+from ictanet.stream.arrays import Flags, Floats, Matrix
 
 
 @dataclass(frozen=True)
@@ -14,6 +14,9 @@ class Panel:
     """What to draw. Without them, the largest weights."""
     directed: bool = True
     difference: bool = False
+    roles: Floats | None = None
+    """Each node's net flow where that passed a test, else 0. None if there was no test."""
+    caption: str = ""
 
 
 @dataclass(frozen=True)

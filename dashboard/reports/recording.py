@@ -8,18 +8,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ictanet.dashboard.clock import Clock
+from ictanet.dashboard.figures.lasting import lasting_panel
 from ictanet.dashboard.figures.network import network_figure
-from ictanet.dashboard.figures.panel import Panel
 from ictanet.dashboard.figures.theme import LIGHT, Figure
-from ictanet.dashboard.figures.trends import Span, TrendData, trend_figure
+from ictanet.dashboard.figures.trends import OverviewData, Span, TrendData, trend_figure
 from ictanet.dashboard.glossary import MAIN_METRIC, PERIOD_TITLES
 from ictanet.dashboard.reports.page import PANELS_IN_A_ROW, Report
 from ictanet.replay.batch.analysis import Analysis
 from ictanet.replay.studies.subjects import Table
-from ictanet.stream.arrays import Matrix
+from ictanet.stream.changes.events import Comparison
 from ictanet.stream.trend import TrendRows
 
-NETWORK_KEY = "Only the largest mean flows are drawn, untested. On a head, ▲ drives and ▼ receives; the nose is up."
+NETWORK_KEY = "Only links and drivers that passed their test are drawn. ▲ drives and ▼ receives; the nose is up."
 DRAWN_EVENTS = 6
 """Each takes a row of figures; the table lists the others."""
 MIN_PERIODS = 2
@@ -33,13 +33,14 @@ class _Listed(NamedTuple):
     what: str
 
 
-def period_figure(
-    channels: list[str], info: Mapping[str, Any], name: str, means: Mapping[str, Matrix | None]
-) -> Figure:
-    panels = [
-        Panel(title, means.get(period), directed=info["estimators"][name]["directed"])
-        for period, title in PERIOD_TITLES.items()
-    ]
+def period_figure(channels: list[str], info: Mapping[str, Any], name: str, compared: Comparison) -> Figure:
+    about = info["estimators"][name]
+    panels = []
+    for period, title in PERIOD_TITLES.items():
+        weights = compared.networks.get(period)
+        panels.append(
+            lasting_panel(title, weights, compared.linked.get(period), compared.windows.get(period, 0), about)
+        )
     return network_figure(channels, info["positions"], panels, LIGHT, same_scale=True)
 
 
@@ -56,6 +57,7 @@ def write_report(analysis: Analysis, name: str, path: Path) -> None:
         f" {corrected}.",
     )
     report.notes(analysis.notices)
+    _overview(report, analysis, clock)
     _event_table(report, analysis, clock)
     _event_networks(report, analysis, clock)
     with_results = [estimator for estimator in info["estimators"] if len(analysis.trends[estimator])]
@@ -66,10 +68,33 @@ def write_report(analysis: Analysis, name: str, path: Path) -> None:
     report.write(path)
 
 
+def _overview(report: Report, analysis: Analysis, clock: Clock) -> None:
+    if analysis.overview is None:
+        return
+    report.section(
+        "Overview",
+        "The red score raises a high alert at 1, and the yellow one a medium alert. Below are the ordinary things that "
+        "were recognised, and the spectrograms, in which yellow is much power.",
+    )
+    data = OverviewData(analysis.overview, analysis.info["spectra"], bool(analysis.info["positions"]))
+    report.figure(trend_figure(None, data, _spans(analysis), (0, analysis.duration), clock, LIGHT), 400)
+    seconds = {kind: sum(end - start for start, end in spans) for kind, spans in analysis.context.items()}
+    if shares := [f"{kind} {total / analysis.duration:.0%}" for kind, total in seconds.items()]:
+        report.paragraph(f"Share of the time: {', '.join(shares)}.")
+
+
+def _spans(analysis: Analysis) -> list[Span]:
+    spans = [Span(alert.priority, alert.onset, alert.end or analysis.duration) for alert in analysis.alerts]
+    spans += [Span("mark", mark.t, mark.t + mark.duration_s, mark.text) for mark in analysis.marks]
+    spans += [Span("gap", start, end) for start, end in analysis.gaps]
+    return spans + [Span("unjudged", start, end) for start, end in analysis.unjudged]
+
+
 def _event_table(report: Report, analysis: Analysis, clock: Clock) -> None:
     report.section(
         "Alerts and marks",
-        "A medium alert is a lasting change of the network; a high one also has a larger, rhythmic signal.",
+        "A high alert is a seizure-like change of the signal. A medium one is a lasting change of the network that "
+        "nothing ordinary explains.",
     )
     if unjudged_s := sum(end - start for start, end in analysis.unjudged):
         report.paragraph(f"For {unjudged_s:.0f} of {analysis.duration:.0f} s, no change could have been seen.")
@@ -93,7 +118,7 @@ def _event_networks(report: Report, analysis: Analysis, clock: Clock) -> None:
         if len(defined) >= MIN_PERIODS:
             title = estimators[steadiest]["title"]
             report.paragraph(f"{clock.label(event.onset)}, {event.text}. {title}. {NETWORK_KEY}")
-            report.figure(period_figure(analysis.channels, analysis.info, steadiest, means), 360)
+            report.figure(period_figure(analysis.channels, analysis.info, steadiest, event.comparison[steadiest]), 400)
 
 
 def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> None:
@@ -107,20 +132,16 @@ def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> 
         f"{about['explanation']} The line is the flow per channel, with marks shaded pink; "
         f"below it, {below}. {about['note']}",
     )
-    spans = [Span(alert.priority, alert.onset, alert.end or analysis.duration) for alert in analysis.alerts]
-    spans += [Span("mark", mark.t, mark.t + mark.duration_s, mark.text) for mark in analysis.marks]
-    spans += [Span("gap", start, end) for start, end in analysis.gaps]
-    spans += [Span("unjudged", start, end) for start, end in analysis.unjudged]
     data = TrendData(
         rows=TrendRows.of_table(analysis.trends[estimator], len(about["metrics"]), len(analysis.channels)),
         metrics=about["metrics"],
+        metric=MAIN_METRIC,
         nodes=analysis.channels,
         step_s=about["step_s"],
         scalp=bool(analysis.info["positions"]),
         directed=about["directed"],
-        spans=spans,
     )
-    report.figure(trend_figure(data, MAIN_METRIC, (0, analysis.duration), clock, LIGHT), 400)
+    report.figure(trend_figure(data, None, _spans(analysis), (0, analysis.duration), clock, LIGHT), 400)
 
 
 def _mean_networks(report: Report, analysis: Analysis, estimators: list[str]) -> None:
@@ -128,10 +149,11 @@ def _mean_networks(report: Report, analysis: Analysis, estimators: list[str]) ->
     panels = []
     for estimator in estimators:
         about = analysis.info["estimators"][estimator]
-        panels.append(Panel(about["title"], analysis.mean_networks[estimator], directed=about["directed"]))
+        means = (analysis.mean_networks[estimator], analysis.mean_links[estimator])
+        panels.append(lasting_panel(about["title"], *means, len(analysis.metrics[estimator]["t"]), about))
     for first in range(0, len(panels), PANELS_IN_A_ROW):
         row = panels[first : first + PANELS_IN_A_ROW]
-        report.figure(network_figure(analysis.channels, analysis.info["positions"], row, LIGHT), 380)
+        report.figure(network_figure(analysis.channels, analysis.info["positions"], row, LIGHT), 410)
 
 
 def _quality(report: Report, analysis: Analysis, clock: Clock) -> None:
@@ -139,6 +161,8 @@ def _quality(report: Report, analysis: Analysis, clock: Clock) -> None:
         "Signal quality",
         "A channel with bad signal leaves the network until it has recovered, and no window spans a gap.",
     )
+    if removed := [f"{share:.0%} as {kind}" for kind, share in analysis.removed.items()]:
+        report.paragraph(f"Of the signal's variance, the networks left out {' and '.join(removed)}.")
     seconds: Counter[tuple[str, str]] = Counter()
     for channel, state, start, end in analysis.bad_signal:
         seconds[channel, state] += round(end - start) or 1
