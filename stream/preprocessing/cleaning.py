@@ -35,7 +35,7 @@ SURE_MUSCLE_HZ = 30
 """What lies above the first is turned down, when there is too much above the second. Fast seizures lie below that."""
 MUSCLE_UV = 4
 MUSCLE_SHARE = 0.4
-"""Too much: above this size, and above this share of the channel's slower signal."""
+"""Too much: above this size, and above this share of a middling channel's slower signal."""
 DELAY_S = 0.05
 """Half the length of the filters. Every channel is late by this much."""
 
@@ -164,7 +164,8 @@ class _MuscleFilter:
             return delayed, np.zeros_like(x)
         own = joined - _middle(joined[good]) if self._referential else joined
         fast, fastest = (convolve1d(own, taps, axis=1)[:, inner] for taps in self._filters)
-        allowed_uv = np.maximum(MUSCLE_UV, MUSCLE_SHARE * (own[:, inner] - fast).std(axis=1, keepdims=True))
+        usual_uv = _middle((own[:, inner] - fast)[good].std(axis=1))
+        allowed_uv = max(MUSCLE_UV, MUSCLE_SHARE * float(usual_uv))
         earlier = self._share
         self._share = 1 - allowed_uv / np.maximum(fastest.std(axis=1, keepdims=True), allowed_uv)
         quick_fade = np.minimum(np.arange(1, x.shape[1] + 1) / self._delay, 1)

@@ -21,6 +21,11 @@ def kernel(function: Callable[P, T]) -> Callable[P, T]:
     return cast("Callable[P, T]", compiled)
 
 
+def inlined_kernel(function: Callable[P, T]) -> Callable[P, T]:
+    """A part of other kernels that is too small to be worth a call."""
+    return cast("Callable[P, T]", numba.njit(inline="always", error_model="numpy")(function))
+
+
 def thread_count() -> int:
     """The cores this process may use, or ICTANET_THREADS."""
     chosen = os.environ.get("ICTANET_THREADS", "")

@@ -139,7 +139,7 @@ def _add_cells(sums: Integers, counts: Integers, alphabet: int, whole: Integers)
 
 
 @kernel
-def _stable_order(codes: Integers, order: Integers) -> Integers:
+def stable_order(codes: Integers, order: Integers) -> Integers:
     """`order`, stably sorted by its entries' codes."""
     slot = np.zeros(codes.max() + 2, np.int64)
     for code in codes:
@@ -198,8 +198,8 @@ def _every_target(sources: Cells, offset: int, pasts: Integers, futures: Integer
     for target in range(len(pasts)):
         past = pasts[target]
         following = futures[target]
-        by_past = _stable_order(past, time)
-        by_both = _stable_order(past, _stable_order(following, time))
+        by_past = stable_order(past, time)
+        by_both = stable_order(past, stable_order(following, time))
         past_start, past_sum = _groups(past, past, by_past, gains)
         both_start, both_sum = _groups(past, following, by_both, gains)
         with_next = _cell_sums(sources, (by_both + offset).reshape(1, -1), both_start, gains)
@@ -249,8 +249,8 @@ class Target:
         self._gains, unit = count_gains(len(past))
         self._per_bit = unit * len(past)
         time = np.arange(len(past))
-        self._by_past = _stable_order(past, time)
-        self._by_both = _stable_order(past, _stable_order(following, time))
+        self._by_past = stable_order(past, time)
+        self._by_both = stable_order(past, stable_order(following, time))
         self._past_start, past_sum = _groups(past, past, self._by_past, self._gains)
         self._both_start, both_sum = _groups(past, following, self._by_both, self._gains)
         self._uncertainty = past_sum - both_sum

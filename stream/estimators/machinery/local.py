@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ictanet.stream.arrays import Floats, Integers
-from ictanet.stream.estimators.machinery.compiled import each_target, kernel
+from ictanet.stream.estimators.machinery.compiled import each_target, inlined_kernel, kernel
+from ictanet.stream.estimators.machinery.counting import stable_order
 
 LARGEST_KEPT_BYTES = 256 * 2**20
 """Counts that would take more are made afresh for each window."""
@@ -49,45 +50,69 @@ def _bits(
 ) -> Floats:  # fmt: skip
     """(offsets, sources, stretches), for any alphabet."""
     samples = len(past)
-    past_cell, past_bits = _cells(past.astype(np.int64), alphabet, logs)
-    both_cell, both_bits = _cells(past.astype(np.int64) * (following.max() + 1) + following, alphabet, logs)
-    own_bits = np.diff(np.concatenate((np.zeros(1), np.cumsum(past_bits - both_bits)))[edges])
-    past_counts = np.zeros(past_cell.max() + alphabet, np.uint16)
-    both_counts = np.zeros(both_cell.max() + alphabet, np.uint16)
+    row_of, row_counts, first_rows = _rows(past, following)
+    cell_of = row_of * np.uint32(alphabet)
+    counts = np.zeros((len(row_counts), alphabet), np.uint16)
+    local = np.empty(counts.shape)
+    flat_counts = counts.ravel()
+    flat_local = local.ravel()
+    cells = np.empty(samples, np.uint32)
+    without = np.empty(alphabet, np.uint16)
     bits = np.empty((len(offsets), len(sources), len(edges) - 1))
     for lag, offset in enumerate(offsets):
         for source in range(len(sources)):
             symbols = sources[source, offset : offset + samples]
-            past_counts[:] = 0
-            both_counts[:] = 0
             for i in range(samples):
-                past_counts[past_cell[i] + np.uint32(symbols[i])] += 1
-                both_counts[both_cell[i] + np.uint32(symbols[i])] += 1
+                cells[i] = cell_of[i] + np.uint32(symbols[i])
+            flat_counts[:] = 0
+            for cell in cells:
+                flat_counts[cell] += 1
+            for group in range(len(first_rows) - 1):
+                _fill_local(local, counts, row_counts, first_rows[group], first_rows[group + 1], without, logs)
             for stretch in range(len(edges) - 1):
                 total = 0.0
                 for i in range(np.uint64(edges[stretch]), np.uint64(edges[stretch + 1])):
-                    symbol = np.uint32(symbols[i])
-                    total += logs[both_counts[both_cell[i] + symbol]] - logs[past_counts[past_cell[i] + symbol]]
-                bits[lag, source, stretch] = total + own_bits[stretch]
+                    total += flat_local[cells[i]]
+                bits[lag, source, stretch] = total
     return bits
 
 
+@inlined_kernel
+def _fill_local(
+    local: Floats, counts: Integers, row_counts: Integers, first: int, end: int, without: Integers, logs: Floats
+) -> None:
+    """What a transition adds, for the cells of the rows that share one past."""
+    with_past = 0
+    for symbol in range(len(without)):
+        without[symbol] = 0
+    for row in range(first, end):
+        with_past += row_counts[row]
+        for symbol in range(len(without)):
+            without[symbol] += counts[row, symbol]
+    for row in range(first, end):
+        own = logs[with_past] - logs[row_counts[row]]
+        for symbol in range(len(without)):
+            local[row, symbol] = logs[counts[row, symbol]] - logs[without[symbol]] + own
+
+
 @kernel
-def _cells(codes: Integers, alphabet: int, logs: Floats) -> tuple[Integers, Floats]:
-    """Where each sample's row of counts begins, with a row for each code that occurs; and the log of its count."""
-    order = np.argsort(codes)
-    cells = np.empty(len(codes), np.uint32)
-    bits = np.empty(len(codes))
+def _rows(past: Integers, following: Integers) -> tuple[Integers, Integers, Integers]:
+    """A row for each (past, next) that occurs: each sample's row, each row's count, and each past's first row."""
+    order = stable_order(past, stable_order(following, np.arange(len(past))))
+    row_of = np.empty(len(past), np.uint32)
+    row_counts = np.zeros(len(past), np.int64)
+    first_rows = [0]
     row = 0
-    first = 0
-    for end in range(1, len(codes) + 1):
-        if end == len(codes) or codes[order[end]] != codes[order[first]]:
-            for sample in order[first:end]:
-                cells[sample] = row * alphabet
-                bits[sample] = logs[end - first]
-            row += 1
-            first = end
-    return cells, bits
+    previous = order[0]
+    for sample in order:
+        if past[sample] != past[previous]:
+            first_rows.append(row + 1)
+        row += past[sample] != past[previous] or following[sample] != following[previous]
+        row_of[sample] = row
+        row_counts[row] += 1
+        previous = sample
+    first_rows.append(row + 1)
+    return row_of, row_counts[: row + 1], np.array(first_rows)
 
 
 class RunningTransfer:

@@ -67,7 +67,7 @@ def pmime(
 
 @dataclass(frozen=True)
 class MixedEmbedding:
-    """The greedy search. Each window is scaled by its own range, so windows share nothing that could be kept."""
+    """The greedy search. A window's result depends on that window alone."""
 
     max_lag: int
     horizon: int
@@ -151,7 +151,10 @@ class MixedEmbedding:
         bias: dict[int, float] = {}
         random = np.random.default_rng(self.seed) if self.surrogates else None
         while len(chosen) < min(MAX_TERMS, len(window.terms)):
-            best, gain, conditional, mutual = _best_term(window, shortlist, target, chosen)
+            winner = _best_term(window, shortlist, target, chosen)
+            if winner is None:
+                break
+            best, gain, conditional, mutual = winner
             shares.append(conditional / mutual if mutual else 0.0)
             if random is not None:
                 telling = self._beats_shuffles(window, target, chosen, best, gain, random)
@@ -198,13 +201,15 @@ class _Winner(NamedTuple):
     mutual: float
 
 
-def _best_term(window: LaggedWindow, shortlist: Shortlist | None, target: int, chosen: list[int]) -> _Winner:
+def _best_term(window: LaggedWindow, shortlist: Shortlist | None, target: int, chosen: list[int]) -> _Winner | None:
     if shortlist is None:
         gains = window.scan(window.futures[target], chosen, window.blocks)[: len(window.terms)]
         gains[chosen] = -np.inf
         best = int(gains.argmax())
         return _Winner(best, gains[best], *window.estimate(target, [best], chosen))
     estimates = {term: window.estimate(target, [term], chosen) for term in shortlist.of(target, chosen)}
+    if not estimates:
+        return None
     best = max(estimates, key=estimates.__getitem__)
     conditional, mutual = estimates[best]
     return _Winner(best, conditional, conditional, mutual)

@@ -50,6 +50,7 @@ class LaggedWindow:
             psi=digamma(np.arange(1, self.rows + 2)),
         )
         self._every = search.spacing
+        self._estimates: dict[tuple[int | None, ...], tuple[float, float]] = {}
 
     @cached_property
     def blocks(self) -> Integers:
@@ -77,7 +78,12 @@ class LaggedWindow:
         return scan(future, self.terms[chosen], blocks, self._every, *self._rules)
 
     def estimate(self, target: int, terms: list[int], given: list[int]) -> tuple[float, float]:
-        return estimate(self.futures[target], self.terms[terms], self.terms[given], self.rows, *self._rules)
+        """The last term's weight needs the same estimate that chose it, so they are kept."""
+        key = (target, *terms, None, *given)
+        if key not in self._estimates:
+            future = self.futures[target]
+            self._estimates[key] = estimate(future, self.terms[terms], self.terms[given], self.rows, *self._rules)
+        return self._estimates[key]
 
 
 class _NeighborRules(NamedTuple):
