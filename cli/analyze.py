@@ -1,18 +1,15 @@
 """`ictanet analyze`."""
 
+import shutil
 import sys
-from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from ictanet.cli.options import Excerpt, Out, PipelineOptions
 from ictanet.cli.printing import plain, progress_bar, say
 from ictanet.config.errors import InputError
-
-if TYPE_CHECKING:
-    from ictanet.replay.batch.archive import Task
 
 LISTED = 8
 """Of each kind of remark, so that it stays on a line or two."""
@@ -28,11 +25,12 @@ def analyze(
     join: Annotated[bool, Option("--join", help="The files are one stay: analyse them as one run.")] = False,
     force: Annotated[bool, Option("--force", help="Analyse again what is already done.")] = False,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to spread the files over.")
+        str | None, Option(metavar="ADDRESS", help="A Dask scheduler to spread the work over.")
     ] = None,
 ) -> None:
     """Run recordings through the pipeline at full speed, and write the results."""
     from ictanet.replay.batch.archive import Options, plan_tasks, read_run, write_summary
+    from ictanet.replay.batch.spreading import run_tasks
     from ictanet.replay.files import check_writable
 
     writer = None
@@ -44,12 +42,15 @@ def analyze(
     check_writable(out)
     tasks = plan_tasks(paths, out, options, join=join)
     missing = [task for task in tasks if force or not task.is_done()]
+    if force:
+        for task in tasks:
+            shutil.rmtree(task.parts_folder, ignore_errors=True)
     if len(missing) < len(tasks):
         say(f"{len(tasks) - len(missing)} of {len(tasks)} already done with these settings; --force does them again.")
     title = missing[0].files[0].name if len(missing) == 1 else f"{len(missing)} recordings"
     failures = {}
     with progress_bar(title) as advance:
-        for count, (task, failure) in enumerate(_run(missing, scheduler, advance), start=1):
+        for count, (task, failure) in enumerate(run_tasks(missing, scheduler, advance), start=1):
             advance(count / len(missing))
             if not failure:
                 _print_outcome(task.folder, read_run(task.folder))
@@ -62,21 +63,6 @@ def analyze(
         write_summary(out, tasks, failures)
     if failures:
         raise InputError(f"{len(failures)} of {len(tasks)} recordings failed. {out / 'summary.csv'} lists them.")
-
-
-def _run(
-    tasks: list["Task"], scheduler: str | None, advance: Callable[[float], None]
-) -> Iterable[tuple["Task", str | None]]:
-    """Each task as it finishes, with why it failed, if it did."""
-    from ictanet.replay.batch.archive import run_task
-    from ictanet.replay.batch.workers import on_cores, on_dask
-    from ictanet.stream.estimators.machinery.compiled import thread_count
-
-    if scheduler:
-        return on_dask(tasks, scheduler)
-    if len(tasks) > 1:
-        return on_cores(tasks, thread_count())
-    return ((task, run_task(task, advance)) for task in tasks)
 
 
 def _print_outcome(folder: Path, run: dict[str, Any]) -> None:

@@ -26,7 +26,7 @@ def replay(
     from ictanet.replay.playback.pacing import PacedSource
     from ictanet.replay.playback.playlist import Playlist
     from ictanet.replay.readers import open_recording
-    from ictanet.stream.pipeline import Setup
+    from ictanet.stream.signal_path import Setup
 
     settings = pipeline.settings()
     playlist = Playlist([open_recording(file, excerpt.stream) for file in files], excerpt.start, excerpt.stop)

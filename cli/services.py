@@ -64,7 +64,7 @@ def run_until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]
 
 def run_monitor(source: Source, settings: Settings, options: ServiceOptions, default_bed: str) -> None:
     from ictanet.stream.live.monitor import Monitor
-    from ictanet.stream.pipeline import Setup
+    from ictanet.stream.signal_path import Setup
     from ictanet.stream.store.recorder import Recorder
 
     bed = check_bed_name(default_bed if options.bed is None else options.bed)

@@ -5,20 +5,17 @@ It hands out jobs and takes their results back, so that its caller decides where
 
 import math
 from collections import deque
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
 
 from ictanet.config.settings import Settings
 from ictanet.stream.changes.alerts import AlertBook
 from ictanet.stream.changes.events import Event
 from ictanet.stream.changes.finder import ChangeFinder, Finding
-from ictanet.stream.changes.observer import Observation, Observer
-from ictanet.stream.changes.slow import pair_categories
-from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
-from ictanet.stream.jobs import EstimatorRunner, Job, Result, check_estimators
-from ictanet.stream.preprocessing.blocks import Block, Preprocessor
-from ictanet.stream.preprocessing.montage import Montage, choose_montage
-from ictanet.stream.preprocessing.spaces import Space, choose_space
-from ictanet.stream.windows import SlidingWindows
+from ictanet.stream.changes.observer import Observation
+from ictanet.stream.inputs.items import Item, Mark, Notice
+from ictanet.stream.jobs import Job, Result
+from ictanet.stream.preprocessing.blocks import Block
+from ictanet.stream.signal_path import Break, Setup, SignalPath, Step
 
 MAX_TEXT = 500
 """A mark's text is cut to this many characters, since every message about its event repeats it."""
@@ -27,42 +24,6 @@ ALERTS_PATIENCE_SHARE = 0.2
 JUST_BEFORE_S = 1e-3
 """Less than any step between windows, and more than the rounding of their times."""
 
-
-@dataclass(frozen=True)
-class Setup:
-    """What the settings make of a source's layout."""
-
-    montage: Montage
-    space: Space
-    runners: tuple[EstimatorRunner, ...]
-    source_rate_hz: float
-    settings: Settings
-
-    @property
-    def excluded(self) -> dict[str, str]:
-        """Label → why it is in no node of the network."""
-        unused = dict.fromkeys(self.space.unused, f"not part of the {self.space.name} montage")
-        return self.montage.excluded | unused
-
-    @classmethod
-    def plan(cls, layout: Layout, settings: Settings) -> "Setup":
-        """Raises InputError if the two do not fit."""
-        check_estimators(settings)
-        montage = choose_montage(layout, settings.channels)
-        space = choose_space(montage, settings.signal)
-        pair_categories(space.nodes, settings.channels)  # Refuses focal contacts that are not there.
-        runners = tuple(EstimatorRunner(name, settings, space.nodes) for name in dict.fromkeys(settings.estimators))
-        return cls(montage, space, runners, layout.rate_hz, settings)
-
-
-@dataclass(frozen=True)
-class Break:
-    """A stretch without signal."""
-
-    start: float
-    end: float
-
-
 Output = Setup | Block | Break | Notice | Job | Result | Finding
 
 
@@ -70,165 +31,115 @@ class Pipeline:
     """The first item must be a layout. `t` is the time of the first sample.
 
     Events stop waiting for a job that is `patience_s` behind the signal, and alerts sooner.
+    The rolling changes and usual networks are for a screen, and are left out unless it is `watched`.
     """
 
-    def __init__(self, settings: Settings, run: str = "run", t: float = 0.0, patience_s: float = math.inf) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        run: str = "run",
+        t: float = 0.0,
+        patience_s: float = math.inf,
+        *,
+        watched: bool = True,
+    ) -> None:
         self._settings = settings
         self._run = run
-        self._first_t = t
         self._patience_s = patience_s
+        self._watched = watched
         self.book = AlertBook(run)
-        self._analysis: _LayoutAnalysis | None = None
+        self._path = SignalPath(settings, t)
+        self._finder: ChangeFinder | None = None
+        self._unjudged: deque[Observation] = deque()
+        self._unfinished: set[Job] = set()
+        self._judged_t = t
+        self._adopted_t = t
         self._marks = 0
 
     @property
     def t(self) -> float:
         """The end of the signal received."""
-        return self._analysis.preprocessor.t if self._analysis else self._first_t
+        return max(self._path.t, self._adopted_t)
 
     @property
     def finder(self) -> ChangeFinder:
-        return self._current.finder
-
-    @property
-    def _current(self) -> "_LayoutAnalysis":
-        assert self._analysis is not None
-        return self._analysis
+        assert self._finder is not None
+        return self._finder
 
     def push(self, item: Item) -> list[Output]:
-        match item:
-            case Layout():
-                return self._change_layout(item)
-            case Chunk():
-                return self._current.push(item)
-            case Gap():
-                return self._skip(item)
-            case Mark():
-                return self._note(item)
-        return [item]
+        return self._follow(self._path.push(item))
+
+    def adopt(self, steps: Sequence[Step | Result], t: float) -> list[Output]:
+        """In place of `push`: what a `SignalPath` elsewhere made of the signal up to `t`, with its jobs done."""
+        self._adopted_t = t
+        return self._follow(steps)
 
     def complete(self, job: Job, result: Result | None) -> list[Output]:
         """Take back a job with its result, or with None if it was skipped."""
-        return self._current.complete(job, result)
+        self._unfinished.discard(job)
+        return [*(self._add(result) if result else []), *self._judge_ready_blocks()]
 
     def flush(self) -> list[Output]:
         """At the signal's end: the last, short block."""
-        return self._current.flush()
+        return self._follow(self._path.flush())
 
     def close(self) -> list[Output]:
         """After the last job: end the network-change alerts, and complete the events."""
         return [*self.finder.close(self.t)]
 
-    def _skip(self, gap: Gap) -> list[Output]:
-        if (bridged := self._current.bridge(gap)) is not None:
-            return bridged
-        outputs = self.flush()
-        start = self.t
-        self._current.restart(max(gap.until, start))
-        return [*outputs, Break(round(start, 6), round(self.t, 6))]
+    def _follow(self, steps: Sequence[Step | Result]) -> list[Output]:
+        outputs: list[Output] = []
+        for step in steps:
+            match step:
+                case Observation():
+                    self._unjudged.append(step)
+                case Result():
+                    outputs += self._add(step)
+                case Mark():
+                    outputs += self._note(step)
+                case Setup():
+                    outputs += self._change_setup(step)
+                case Job():
+                    self._unfinished.add(step)
+                    outputs.append(step)
+                case Break():
+                    self.finder.interrupt(step.end)
+                    outputs.append(step)
+                case _:
+                    outputs.append(step)
+        return [*outputs, *self._judge_ready_blocks()] if self._unjudged else outputs
 
-    def _note(self, mark: Mark) -> list[Output]:
+    def _add(self, result: Result) -> list[Output]:
+        from_earlier_layout = result.channels != self.finder.nodes
+        return [result] if from_earlier_layout else [result, *self.finder.add(result)]
+
+    def _note(self, mark: Mark) -> list[Event]:
         self._marks += 1
         tenths = round(10 * mark.t)
         name = f"{self._run}-{mark.kind}-{tenths}-{self._marks}"
         onset = round(mark.t, 6)
         end = round(onset + mark.duration_s, 6)
-        event = Event(name, mark.kind, mark.text[:MAX_TEXT], onset, end)
-        return [*self.finder.events.note(event)]
+        return self.finder.events.note(Event(name, mark.kind, mark.text[:MAX_TEXT], onset, end))
 
-    def _change_layout(self, layout: Layout) -> list[Output]:
-        setup = Setup.plan(layout, self._settings)
-        t = self.t
+    def _change_setup(self, setup: Setup) -> list[Output]:
         outputs: list[Output] = []
-        finder = None
-        if self._analysis:
-            outputs += self.flush()
-            if self.finder.nodes == setup.space.nodes:  # The baselines and open alerts still hold.
-                finder = self.finder
-            else:
+        self._unfinished.clear()
+        if self._finder is not None:
+            outputs += self._judge_ready_blocks()
+            if self._finder.nodes != setup.space.nodes:  # Otherwise the baselines and open alerts still hold.
                 outputs += self.close()
-        if finder is None:
-            finder = ChangeFinder(setup.space, setup.runners, self._settings, self.book)
-        self._analysis = _LayoutAnalysis(setup, finder, t, self._patience_s)
-        outputs.append(setup)
-        outputs += finder.end_orphans(t)
-
-        high_hz = self._analysis.preprocessor.high_hz
-        if high_hz < self._settings.signal.high_hz:
-            outputs.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))
-        return outputs
-
-
-class _LayoutAnalysis:
-    """The way from samples to blocks, jobs and findings, for as long as the source keeps one layout."""
-
-    def __init__(self, setup: Setup, finder: ChangeFinder, t: float, patience_s: float) -> None:
-        self._setup = setup
-        self.finder = finder
-        self._patience_s = patience_s
-        self._rate_hz = setup.settings.signal.rate_hz
-        self._observer = Observer(setup.space, self._rate_hz)
-        self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
-        self._unjudged: deque[Observation] = deque()
-        self._unfinished: set[Job] = set()
-        self._judged_t = t
-        self.restart(t)
-
-    def restart(self, t: float) -> None:
-        self.preprocessor.restart(t)
-        longest = max(runner.length for runner in self._setup.runners)
-        self._whole_signal = SlidingWindows(self._setup.space, self._rate_hz, self._observer.length)
-        self._windows = SlidingWindows(self._setup.space, self._rate_hz, longest)
-        self.finder.interrupt()
-
-    def push(self, chunk: Chunk) -> list[Output]:
-        return self._take(self.preprocessor.push(chunk.samples))
-
-    def bridge(self, gap: Gap) -> list[Output] | None:
-        """None if the gap is too long to fill."""
-        filled = self.preprocessor.bridge(gap.until)
-        return None if filled is None else self._take(filled)
-
-    def flush(self) -> list[Output]:
-        return self._take(self.preprocessor.flush())
-
-    def complete(self, job: Job, result: Result | None) -> list[Output]:
-        self._unfinished.discard(job)
-        outputs: list[Output] = []
-        if result is not None:
-            outputs.append(result)
-            if result.channels == self.finder.nodes:  # Otherwise its job is from an earlier layout.
-                outputs += self.finder.add(result)
-        return [*outputs, *self._judge_ready_blocks()]
-
-    def _take(self, preprocessed: list[Block | Notice]) -> list[Output]:
-        if not preprocessed:
-            return []
-        outputs: list[Output] = []
-        for item in preprocessed:
-            outputs += self._add_block(item) if isinstance(item, Block) else [item]
-        return [*outputs, *self._judge_ready_blocks()]
-
-    def _add_block(self, block: Block) -> list[Output]:
-        """Returns the block with its context, and a job for each window that the block completes."""
-        self._whole_signal.add(block)
-        self._windows.add(replace(block, samples=block.cleaned.samples) if block.cleaned else block)
-        jobs = []
-        for runner in self._setup.runners:
-            for window in self._windows.completed(runner.length, runner.step):
-                jobs.append(Job(runner, window))
-        self._unfinished.update(jobs)
-        seen = self._observer.observe(block.t, self._whole_signal.latest(self._observer.length))
-        self._unjudged.append(seen)
-        return [replace(block, context=seen.context), *jobs]
+                self._finder = None
+        if self._finder is None:
+            self._finder = ChangeFinder(setup.space, setup.runners, self._settings, self.book, watched=self._watched)
+        self._finder.interrupt(self.t)
+        return [*outputs, setup, *self._finder.end_orphans(self.t)]
 
     def _judge_ready_blocks(self) -> list[Finding]:
         """Judge each block once its results are in, so that the order in which jobs finish changes nothing."""
-        given_up_t = self.preprocessor.t - self._patience_s
-        awaited = [job for job in self._unfinished if job.window.t > given_up_t]
+        awaited = [job for job in self._unfinished if job.window.t > self.t - self._patience_s]
 
         # An alert waits for the deciding estimators only.
-        overdue_t = self.preprocessor.t - ALERTS_PATIENCE_SHARE * self._patience_s
+        overdue_t = self.t - ALERTS_PATIENCE_SHARE * self._patience_s
         deciding = [job for job in awaited if job.runner.estimator in self.finder.detector.flows.deciding]
         undecided_t = min((job.window.t for job in deciding if job.window.t > overdue_t), default=math.inf)
         findings: list[Finding] = []

@@ -25,7 +25,9 @@ class Window:
 class SlidingWindows:
     """Make a new one after a gap, so that no window spans it."""
 
-    def __init__(self, space: Space, rate_hz: float, longest: int) -> None:
+    def __init__(self, space: Space, rate_hz: float, longest: int, first: int = 0) -> None:
+        """`first` is the index, within the stretch, of the first sample that it will get."""
+        self._first = first
         self._space = space
         self._rate_hz = rate_hz
         self._longest = longest
@@ -33,8 +35,8 @@ class SlidingWindows:
         self._identity = object()
         self._t = 0.0
         # These three count samples since the stretch began.
-        self._end = 0
-        self._previous_end = 0
+        self._end = first
+        self._previous_end = first
         self._bad_until = np.zeros(1, int)  # For each channel, once a block has come.
 
     def add(self, block: Block) -> None:
@@ -49,10 +51,11 @@ class SlidingWindows:
         """The full windows that end within the latest block."""
         completed_before = max((self._previous_end - length) // step + 1, 0)
         first_end = length + completed_before * step
-        return [self._window(end - length, end) for end in range(first_end, self._end + 1, step)]
+        ends = range(first_end, self._end + 1, step)
+        return [self._window(end - length, end) for end in ends if end - length >= self._first]
 
     def latest(self, length: int) -> Window | None:
-        if self._end < length:
+        if self._end - self._first < length:
             return None
         return self._window(self._end - length, self._end)
 

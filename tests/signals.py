@@ -9,8 +9,9 @@ from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.simulators.patient import Patient
 from ictanet.stream.inputs.items import Channel, Chunk, Layout
 from ictanet.stream.jobs import Result
-from ictanet.stream.pipeline import Pipeline, Setup
+from ictanet.stream.pipeline import Pipeline
 from ictanet.stream.settings import load_settings
+from ictanet.stream.signal_path import Setup
 
 SIX = ("F3", "F4", "C3", "C4", "P3", "P4")
 

@@ -1,3 +1,3 @@
 from benchmarks.common import dispatch
 
-dispatch("speed", ("peers", "pipeline", "growth", "kernel", "live", "memory", "dashboard"))
+dispatch("speed", ("peers", "release", "pipeline", "parts", "growth", "kernel", "live", "memory", "dashboard"))

@@ -19,9 +19,9 @@ from ictanet.stream.changes.seizures.sites import Sites
 from ictanet.stream.changes.series import LEARNING_DELAY_S
 from ictanet.stream.changes.statistics import Period
 from ictanet.stream.inputs.items import Channel, Chunk, Layout
-from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import BLOCK_S, Block, Preprocessor
 from ictanet.stream.settings import load_settings
+from ictanet.stream.signal_path import Setup
 from ictanet.stream.windows import SlidingWindows
 
 RATE_HZ = 200

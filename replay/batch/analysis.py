@@ -1,8 +1,9 @@
 """A whole recording through the pipeline, with the results collected."""
 
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.replay.batch.bad_signal import BadSignalLog, BadSpan
+from ictanet.replay.batch.parts import joined
 from ictanet.replay.batch.runner import run_pipeline
 from ictanet.replay.batch.series import TREND_ROWS, EstimatorSeries
 from ictanet.replay.playback.playlist import Playlist
@@ -24,8 +26,9 @@ from ictanet.stream.changes.spells import UNJUDGED, Spell, SpellLog
 from ictanet.stream.inputs.items import Mark, Notice
 from ictanet.stream.jobs import Result
 from ictanet.stream.mqtt.payloads import describe
-from ictanet.stream.pipeline import Break, Output, Pipeline, Setup
+from ictanet.stream.pipeline import Output, Pipeline
 from ictanet.stream.preprocessing.blocks import BLOCK_S, Block
+from ictanet.stream.signal_path import Break, Setup
 
 Progress = Callable[[float], None]
 """Is told the share that is done."""
@@ -93,13 +96,20 @@ def check_length(playlist: Playlist, setup: Setup) -> None:
 
 
 def run_analysis(
-    playlist: Playlist, settings: Settings, *, networks: bool = False, progress: Progress = lambda _share: None
+    playlist: Playlist,
+    settings: Settings,
+    *,
+    networks: bool = False,
+    progress: Progress = lambda _share: None,
+    parts: Iterable[Path] | None = None,
 ) -> Analysis:
+    """With `parts`, workers have done the estimators' share."""
     setup = Setup.plan(playlist.layout, settings)
     check_length(playlist, setup)
     collector = _Collector(playlist, setup, networks=networks)
-    pipeline = Pipeline(settings)
-    for output in run_pipeline(pipeline, playlist):
+    pipeline = Pipeline(settings, watched=False)
+    outputs = run_pipeline(pipeline, playlist) if parts is None else joined(pipeline, playlist, settings, parts)
+    for output in outputs:
         collector.add(output)
         if isinstance(output, Block):
             progress(output.t / playlist.duration_s)
@@ -185,7 +195,7 @@ class _Collector:
         analysis.context = {kind: spans for kind in KINDS if (spans := self._context.periods(kind))}
         analysis.removed = {kind: round(share, 4) for kind, share in analysis.removed.items()}
         analysis.overview = self._merged_overview()
-        analysis.alerts = list(self._alerts.values())
+        analysis.alerts = sorted(self._alerts.values(), key=lambda alert: (alert.raised, alert.cause))
         analysis.bad_signal = self._bad_signal.spans
         analysis.unjudged = self._spells.periods(UNJUDGED)
         if analysis.lost_samples:

@@ -2,9 +2,12 @@
 
 import hashlib
 import json
+import math
+import shutil
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +15,7 @@ from typing import Any, NamedTuple
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
+from ictanet.replay.batch.parts import part_count, write_part
 from ictanet.replay.batch.results import write_analysis
 from ictanet.replay.files import write_table
 from ictanet.replay.playback.playlist import Playlist
@@ -20,6 +24,7 @@ from ictanet.replay.readers.bids import find_recordings
 
 RESULTS_EDITION = 3
 """Raise it when the same input comes to give other results, so that a rerun does not keep the old ones."""
+PARTS_PREFIX = ".parts-"
 DIGEST_LETTERS = 16
 FOLDER_DIGEST_LETTERS = 6
 """Enough to tell apart the files of an archive that share a name."""
@@ -48,6 +53,8 @@ class Options:
     stream: str | None = None
     networks: bool = False
     report: Callable[[Analysis, str, Path], None] | None = None
+    longest_whole_s: float = math.inf
+    """A longer recording is analysed in parts."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,10 @@ class Task:
         settings = options.settings.model_dump_json()
         maker = (version("ictanet"), RESULTS_EDITION)
         return _digest(stamps, settings, options.start_s, options.stop_s, options.stream, maker)
+
+    @property
+    def parts_folder(self) -> Path:
+        return self.folder / f"{PARTS_PREFIX}{self.fingerprint()}"
 
     def is_done(self) -> bool:
         wanted = ["metrics.csv", "events.tsv", "scores.csv"]
@@ -126,30 +137,62 @@ def _origin(files: Sequence[Path]) -> str:
     return _digest(*(str(file.parent.resolve() / file.name) for file in files))
 
 
-def run_task(task: Task, progress: Progress = lambda _share: None) -> str | None:
-    """Returns why it failed, if it did."""
+class InParts(NamedTuple):
+    """In place of a result: the recording is long enough to spread over the workers."""
+
+    parts: int
+
+
+Outcome = str | InParts | None
+"""Why a task failed; or that it is to be done in parts; or nothing, if it is done."""
+
+
+def run_task(task: Task, progress: Progress = lambda _share: None, parts: Iterable[Path] | None = None) -> Outcome:
+    return _guarded(task, partial(_analyze_and_write, task, progress, parts))
+
+
+def run_part(task: Task, number: int) -> Outcome:
+    def work() -> None:
+        playlist = _playlist(task, task.fingerprint())
+        write_part(playlist, task.options.settings, number, task.parts_folder / str(number))
+
+    return _guarded(task, work)
+
+
+def _guarded(task: Task, work: Callable[[], Outcome]) -> Outcome:
     try:
-        _analyze_and_write(task, progress)
+        return work()
     except InputError as error:
         return str(error)
     except Exception as error:  # Whatever one file does, the rest of an archive goes on.
         return f"{task.files[0].name} failed unexpectedly ({error!r}). Please report this."
-    return None
 
 
-def _analyze_and_write(task: Task, progress: Progress) -> None:
+@lru_cache(maxsize=1)
+def _playlist(task: Task, _fingerprint: str) -> Playlist:
+    """A worker's next part is most often of the same recording, and some formats are slow to open."""
+    options = task.options
+    return Playlist([open_recording(file, options.stream) for file in task.files], options.start_s, options.stop_s)
+
+
+def _analyze_and_write(task: Task, progress: Progress, parts: Iterable[Path] | None) -> InParts | None:
     options = task.options
     name = task.files[0].name
-    about = {"file": name, "origin": _origin(task.files), "fingerprint": task.fingerprint()}
-    recordings = [open_recording(file, options.stream) for file in task.files]
-    playlist = Playlist(recordings, options.start_s, options.stop_s)
-    analysis = run_analysis(playlist, options.settings, networks=options.networks, progress=progress)
+    fingerprint = task.fingerprint()
+    about = {"file": name, "origin": _origin(task.files), "fingerprint": fingerprint}
+    playlist = _playlist(task, fingerprint)
+    if parts is None and playlist.duration_s > options.longest_whole_s:
+        return InParts(part_count(playlist, options.settings))
+    analysis = run_analysis(playlist, options.settings, networks=options.networks, progress=progress, parts=parts)
     report_path = task.folder / "report.html"
     if options.report:
         options.report(analysis, name, report_path)
     elif task.folder.is_dir():
         report_path.unlink(missing_ok=True)
     write_analysis(analysis, task.folder, about)
+    for folder in task.folder.glob(f"{PARTS_PREFIX}*"):
+        shutil.rmtree(folder, ignore_errors=True)
+    return None
 
 
 def write_summary(out: Path, tasks: Sequence[Task], failures: dict[Path, str]) -> None:

@@ -9,7 +9,8 @@ from threadpoolctl import threadpool_limits
 
 from ictanet.stream.inputs.items import Item, Layout
 from ictanet.stream.jobs import Job, Result
-from ictanet.stream.pipeline import Output, Pipeline, Setup
+from ictanet.stream.pipeline import Output, Pipeline
+from ictanet.stream.signal_path import Setup
 
 JOBS_AHEAD = 16
 """Enough to keep every estimator's thread busy, and few enough that their windows take little memory."""

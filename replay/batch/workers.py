@@ -1,23 +1,33 @@
-"""Spreading an archive's tasks over this computer's cores, or over a Dask cluster."""
+"""Workers for an archive: this computer's cores, or a Dask cluster."""
 
 import logging
 import multiprocessing
 import os
 import signal
 import threading
-from collections import deque
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
+from queue import SimpleQueue
+from typing import Protocol
 
 from ictanet.config.errors import InputError
-from ictanet.replay.batch.archive import Task, run_task
+from ictanet.replay.batch.archive import Outcome
 
-Finished = Iterator[tuple[Task, str | None]]
-"""Each task as it ends, with why it failed."""
+Work = Callable[[], Outcome]
 CRASHED = "Its worker died, perhaps for lack of memory. Try this file alone."
 SCHEDULER_TIMEOUT_S = 10
 """A scheduler that runs answers well within this."""
+
+
+class Workers(Protocol):
+    count: int
+
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
+        """Each piece's number with its outcome, as it ends. The work goes on while the caller is busy."""
+
+    def close(self) -> None:
+        """Drops whatever is unfinished."""
 
 
 def _prepare_worker() -> None:
@@ -32,57 +42,79 @@ def _prepare_worker() -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
 
 
-def on_cores(tasks: Sequence[Task], workers: int) -> Finished:
+def _new_pool() -> ProcessPoolExecutor:
+    return ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn"), initializer=_prepare_worker)
+
+
+def _as_they_end(numbers: dict[Future[Outcome], int]) -> Iterator[tuple[int, Outcome]]:
+    try:
+        for future in as_completed(numbers):
+            yield numbers[future], future.result()
+    finally:
+        for future in numbers:
+            future.cancel()
+
+
+class Cores:
     """A pool for each worker, so that a file that kills its process takes no other with it."""
 
-    def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn"), initializer=_prepare_worker)
+    def __init__(self, count: int) -> None:
+        self.count = count
+        self._idle: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
+        for _ in range(count):
+            self._idle.put(_new_pool())
+        self._feeders = ThreadPoolExecutor(count)
 
-    waiting = deque(tasks)
-    idle = [new_pool() for _ in range(min(workers, len(tasks)))]
-    running: dict[Future[str | None], tuple[Task, ProcessPoolExecutor]] = {}
-    try:
-        while waiting or running:
-            while waiting and idle:
-                task = waiting.popleft()
-                pool = idle.pop()
-                running[pool.submit(run_task, task)] = task, pool
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                task, pool = running.pop(future)
-                if isinstance(future.exception(), BrokenProcessPool):
-                    idle.append(new_pool())
-                    yield task, CRASHED
-                else:
-                    idle.append(pool)
-                    yield task, future.result()
-    finally:
-        for pool in idle:
-            pool.shutdown()
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
+        numbers = {self._feeders.submit(self._run_one, piece): number for number, piece in enumerate(work)}
+        return _as_they_end(numbers)
+
+    def _run_one(self, piece: Work) -> Outcome:
+        pool = self._idle.get()
+        try:
+            return pool.submit(piece).result()
+        except BrokenProcessPool:
+            pool = _new_pool()
+            return CRASHED
+        finally:
+            self._idle.put(pool)
+
+    def close(self) -> None:
+        self._feeders.shutdown(wait=False, cancel_futures=True)
+        while not self._idle.empty():
+            self._idle.get().shutdown()
         for child in multiprocessing.active_children():
             child.terminate()
 
 
-def on_dask(tasks: Sequence[Task], scheduler: str) -> Finished:
+class Dask:
     """The workers must see the recordings and the output folder under the same paths."""
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
-    except (OSError, ValueError):
-        raise InputError(f"No Dask scheduler answers at {scheduler}. Start one, or check the address.") from None
-    with client:
-        if not client.nthreads():
+
+    def __init__(self, scheduler: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask. Install it with: pip install 'dask[distributed]'") from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        try:
+            self._client = Client(scheduler, timeout=SCHEDULER_TIMEOUT_S)
+        except (OSError, ValueError):
+            raise InputError(f"No Dask scheduler answers at {scheduler}. Start one, or check the address.") from None
+        self.count: int = max(sum(self._client.nthreads().values()), 1)
+        if not self._client.nthreads():
             logging.getLogger(__name__).warning("The scheduler has no workers yet; waiting for one.")
-        futures = {client.submit(run_task, task, pure=False): task for task in tasks}
-        for future in as_completed(futures):
-            task = futures[future]
+
+    def run(self, work: Sequence[Work]) -> Iterator[tuple[int, Outcome]]:
+        import distributed
+
+        submit = self._client.submit
+        numbers = {submit(piece, pure=False, priority=-number): number for number, piece in enumerate(work)}
+        for future in distributed.as_completed(numbers):
             try:
-                failure = future.result()
+                outcome = future.result()
             except Exception as error:  # Dask gave up on it after several workers died, or the cluster went away.
-                failure = f"Dask could not finish it ({type(error).__name__}). Check the workers, and run again."
-            if failure is None and not task.is_done():
-                failure = "A worker wrote its results where this computer cannot see them. Use a shared folder."
-            yield task, failure
+                outcome = f"Dask could not finish it ({type(error).__name__}). Check the workers, and run again."
+            yield numbers[future], outcome
+
+    def close(self) -> None:
+        self._client.close()

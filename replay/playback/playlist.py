@@ -6,12 +6,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import numpy as np
+
 from ictanet.config.errors import InputError
 from ictanet.replay.readers.recording import Recording
-from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice
+from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice, Skip
 
 READ_S = 2.0
 """Read this much at a time, so that a long file never has to fit in memory."""
+UNIT_S = 10.0
+"""A missing unit is inferred from the first signal, so every part must see that."""
 SEAMLESS_S = 1.0
 """Headers give start times in whole seconds, so files this close follow on without a gap."""
 ROUNDING_S = 1e-6
@@ -94,22 +98,55 @@ class Playlist:
 
     def __iter__(self) -> Iterator[Item]:
         marks = deque(self.marks)
+        for piece, opening in self._openings():
+            yield from opening
+            for t, first in _chunk_starts(piece, 0, math.inf):
+                while marks and marks[0].t < t + READ_S:
+                    yield marks.popleft()
+                yield _chunk(piece, first)
+        yield from marks
+
+    def part(self, first_s: float, last_s: float, lead_s: float) -> Iterator[tuple[Item | Skip, bool]]:
+        """The items from `first_s` to `last_s`, flagged as its own, after those that lead up to them. No marks.
+
+        Of the time before the lead-in there are only the layouts and gaps, and each layout's first seconds.
+        """
+        for piece, opening in self._openings():
+            if piece.t >= last_s:
+                return
+            yield from ((item, piece.t >= first_s) for item in opening)
+            opens_layout = any(isinstance(item, Layout) for item in opening)
+            lead_from_s = first_s - lead_s
+            early = _chunk_starts(piece, 0, min(piece.t + UNIT_S, lead_from_s)) if opens_layout else []
+            reached = piece.first
+            for t, first in [*early, *_chunk_starts(piece, lead_from_s, last_s)]:
+                if first > reached:
+                    yield Skip(first - reached), False
+                chunk = _chunk(piece, first)
+                reached = first + chunk.samples.shape[1]
+                yield chunk, t >= first_s
+            if reached < piece.stop and piece.t + piece.duration_s < first_s:
+                yield Skip(piece.stop - reached), False
+
+    def _openings(self) -> Iterator[tuple[_Piece, list[Item]]]:
+        """Each piece, and what comes before its samples."""
         previous: Recording | None = None
-        if not self._dated:
-            yield Notice("The files' start times are missing or overlap, so they are joined in the order given.")
         for piece in self._pieces():
             recording = piece.recording
+            opening: list[Item] = []
+            if previous is None and not self._dated:
+                text = "The files' start times are missing or overlap, so they are joined in the order given."
+                opening.append(Notice(text))
             if previous is None or recording.layout != previous.layout:
-                yield recording.layout
+                opening.append(recording.layout)
             half_sample_s = 0.5 / recording.layout.rate_hz
             at_the_start = previous is None and piece.t <= half_sample_s
             if not (piece.follows_on or at_the_start):
-                yield Gap(piece.t)
+                opening.append(Gap(piece.t))
             if recording is not previous:
-                yield from map(Notice, recording.notices)
-            yield from _play(piece, marks)
+                opening += map(Notice, recording.notices)
+            yield piece, opening
             previous = recording
-        yield from marks
 
     def _pieces(self) -> Iterator[_Piece]:
         previous: _Piece | None = None
@@ -137,15 +174,20 @@ def _continues(previous: _Piece | None, t: float, layout: Layout) -> bool:
     return abs(t - ended) < ROUNDING_S
 
 
-def _play(piece: _Piece, marks: deque[Mark]) -> Iterator[Item]:
-    """Its chunks, each after the marks that begin in it, which are taken off `marks`."""
-    rate_hz = piece.recording.layout.rate_hz
-    size = math.ceil(READ_S * rate_hz)
-    for first in range(piece.first, piece.stop, size):
-        chunk_end = piece.t + (first - piece.first + size) / rate_hz
-        while marks and marks[0].t < chunk_end:
-            yield marks.popleft()
-        yield Chunk(piece.recording.read(first, min(first + size, piece.stop)))
+def _chunk_size(piece: _Piece) -> int:
+    return math.ceil(READ_S * piece.recording.layout.rate_hz)
+
+
+def _chunk_starts(piece: _Piece, first_s: float, last_s: float) -> list[tuple[float, int]]:
+    """The time and the first sample of each chunk that begins from `first_s` on, and before `last_s`."""
+    firsts = np.arange(piece.first, piece.stop, _chunk_size(piece))
+    times = piece.t + (firsts - piece.first) / piece.recording.layout.rate_hz
+    inside = (times >= first_s) & (times < last_s)
+    return list(zip(times[inside].tolist(), firsts[inside].tolist(), strict=True))
+
+
+def _chunk(piece: _Piece, first: int) -> Chunk:
+    return Chunk(piece.recording.read(first, min(first + _chunk_size(piece), piece.stop)))
 
 
 def _started_s(recording: Recording) -> float:

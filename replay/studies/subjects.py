@@ -16,10 +16,10 @@ from ictanet.replay.readers import PathOrRaw, open_recording
 from ictanet.replay.studies.paired import patient_in
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Chunk, Gap, Mark, Notice
-from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
 from ictanet.stream.preprocessing.spaces import Space
 from ictanet.stream.settings import load_settings
+from ictanet.stream.signal_path import Setup
 
 Recordings = PathOrRaw | Sequence[PathOrRaw]
 Events = Path | str | Sequence[Path | str] | None

@@ -57,10 +57,13 @@ Finding = MetricChanges | UsualNetwork | Judgement | Overview | Alert | Event
 
 
 class ChangeFinder:
-    def __init__(self, space: Space, runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook) -> None:
+    def __init__(
+        self, space: Space, runners: Sequence[EstimatorRunner], settings: Settings, book: AlertBook, *, watched: bool
+    ) -> None:
         nodes = space.nodes
         self.nodes = nodes
         self._book = book
+        self._watched = watched
         self._enabled = settings.alerts.enabled
         self.detector = Detector(space, runners, settings, book)
         self._overview = OverviewMaker(len(spectrum_groups(space)), settings.alerts.sensitivity)
@@ -79,12 +82,14 @@ class ChangeFinder:
     def add(self, result: Result) -> list[Finding]:
         self.detector.flows.add(result)
         self.events.add(result)
+        alerts = self._with_events([alert for rule in self._rules for alert in rule.update(result)])
+        if not self._watched:
+            return alerts
         slow = self._slow[result.estimator]
         slow.update(result.t, result.network.weights, self._seizure_like)
         rolling = self._rolling[result.estimator].update(result)
         changes = MetricChanges(result.estimator, result.t, rolling, dict(slow.latest))
-        alerts = [alert for rule in self._rules for alert in rule.update(result)]
-        return [changes, *self._usual(result), *self._with_events(alerts)]
+        return [changes, *self._usual(result), *alerts]
 
     def judge(self, since: float, seen: Observation) -> list[Finding]:
         alerts = self.detector.update(seen)
@@ -100,9 +105,9 @@ class ChangeFinder:
                 ended += self._book.end(cause, t, summary=f"{alert.summary}; ended by a change of the settings")
         return self._with_events(ended)
 
-    def interrupt(self) -> None:
+    def interrupt(self, t: float) -> None:
         for rule in self._rules:
-            rule.interrupt()
+            rule.interrupt(t)
 
     def close(self, t: float) -> list[Finding]:
         ended = self.detector.close(t)

@@ -1,10 +1,15 @@
 """The user's own alerts: a metric past a threshold for a while."""
 
+from collections import deque
+
 import numpy as np
 
 from ictanet.config.settings import Rule
 from ictanet.stream.changes.alerts import Alert, AlertBook, Evidence
 from ictanet.stream.jobs import Result
+
+MOST_GAPS = 100
+"""Bounds the memory while a signal is too broken for any window."""
 
 
 class RuleAlerts:
@@ -24,21 +29,25 @@ class RuleAlerts:
         self._summary = f"Network change: {self._measure} {self._side} {self._limit:g} for {rule.duration_s:g} s"
         self._holds: bool | None = None
         self._since = 0.0
+        self._gap_ends: deque[float] = deque(maxlen=MOST_GAPS)
 
     def raised(self, alert: Alert) -> bool:
         """Whether the alert is this very rule's. After a restart, its number may be another's."""
         return (alert.cause, alert.summary, alert.priority) == (self._cause, self._summary, self._rule.priority)
 
-    def interrupt(self) -> None:
-        """Time in a gap counts neither way."""
-        self._holds = None
+    def interrupt(self, t: float) -> None:
+        """Time in a gap that ends at `t` counts neither way. Results from before it may still come."""
+        self._gap_ends.append(t)
 
     def update(self, result: Result) -> list[Alert]:
         rule = self._rule
         if result.estimator != rule.estimator:
             return []
+        while self._gap_ends and self._gap_ends[0] < result.t:
+            self._gap_ends.popleft()
+            self._holds = None
         if np.isnan(result.network.weights).all():  # A window without a network says nothing either way.
-            self.interrupt()
+            self._holds = None
             return []
         value = result.metrics[rule.metric]
         holds = self._is_past_limit(value)

@@ -38,6 +38,13 @@ class Gap:
 
 
 @dataclass(frozen=True)
+class Skip:
+    """Samples that exist but are not delivered, since another worker analyses them."""
+
+    count: int
+
+
+@dataclass(frozen=True)
 class Mark:
     t: float
     text: str

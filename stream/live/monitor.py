@@ -20,7 +20,7 @@ from ictanet.stream.live.session import Session
 from ictanet.stream.live.stay import StayStart, ends_stay, new_stay, start_stay
 from ictanet.stream.live.warmup import warm_up
 from ictanet.stream.mqtt import messages as m
-from ictanet.stream.pipeline import Setup
+from ictanet.stream.signal_path import Setup
 from ictanet.stream.store.recorder import Recorder
 
 log = logging.getLogger(__name__)

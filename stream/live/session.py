@@ -27,9 +27,10 @@ from ictanet.stream.live.technical import TechnicalAlerts
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.mqtt.link import REPEAT_S
 from ictanet.stream.mqtt.payloads import Payloads
-from ictanet.stream.pipeline import Break, Output, Pipeline, Setup
+from ictanet.stream.pipeline import Output, Pipeline
 from ictanet.stream.preprocessing.blocks import Block
 from ictanet.stream.preprocessing.quality import GOOD
+from ictanet.stream.signal_path import Break, Setup
 from ictanet.stream.store import history
 from ictanet.stream.store.format import Checkpoint
 from ictanet.stream.store.recorder import Recorder

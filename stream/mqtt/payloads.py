@@ -20,8 +20,8 @@ from ictanet.stream.inputs.source import Source
 from ictanet.stream.jobs import EstimatorRunner, Result, metric_names
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.mqtt.overviews import as_rows
-from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block
+from ictanet.stream.signal_path import Setup
 
 SEQ_PER_RESTART = 10**9
 """More messages than any topic carries between two restarts."""

@@ -89,6 +89,18 @@ class Preprocessor:
         used = samples[self._rows].astype(np.float64)
         return self._receive(np.where(np.abs(used) < LARGEST_SAMPLE, used, np.nan))
 
+    def skip(self, count: int) -> int:
+        """Jump ahead to the next whole block after `count` samples. Returns how many output samples lie before it."""
+        received = self._inputs_received + count
+        blocks = int(received / self._rate_hz / BLOCK_S) + 2
+        self.restart(self._began)
+        self._blocks_made = blocks
+        self._outputs_made = round(blocks * BLOCK_S * self._settings.signal.rate_hz)
+        self._resampler.jump_to(self._outputs_made)
+        self._inputs_received = received
+        self._inputs_used = self._inputs_settled = self._resampler.inputs_for(self._outputs_made)
+        return self._outputs_made
+
     def bridge(self, until: float) -> list[Block | Notice] | None:
         """Take a gap as lost samples. None if it is too long for that, or only a seam."""
         count = round((until - self.t) * self._rate_hz)
@@ -104,8 +116,9 @@ class Preprocessor:
         return made
 
     def _receive(self, samples: Signals) -> list[Block | Notice]:
+        skipped = max(self._inputs_used - self._inputs_received, 0)
         self._inputs_received += samples.shape[1]
-        return self._whole_blocks(self._filler.push(samples))
+        return self._whole_blocks(self._filler.push(samples[:, skipped:]))
 
     def _whole_blocks(self, settled: Filled) -> list[Block | Notice]:
         self._waiting.append(settled)

@@ -42,6 +42,11 @@ class Resampler:
         """How many samples in all must go in for this many to come out."""
         return -(-outputs * self._down // self._up)  # Rounded up, in whole numbers.
 
+    def jump_to(self, outputs: int) -> None:
+        """As if this many samples had come out."""
+        self._given = outputs
+        self._taken = self.inputs_for(outputs)
+
     def apply(self, x: Signals, limit: int) -> Signals:
         """The output samples that `x` completes, up to the `limit`-th since the start."""
         width = self._phases.shape[1]

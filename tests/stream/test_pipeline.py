@@ -14,7 +14,8 @@ from ictanet.stream.changes.finder import MetricChanges
 from ictanet.stream.inputs.items import Chunk, Gap
 from ictanet.stream.jobs import Job, Result
 from ictanet.stream.mqtt.payloads import describe
-from ictanet.stream.pipeline import Break, Pipeline
+from ictanet.stream.pipeline import Pipeline
+from ictanet.stream.signal_path import Break
 from tests.signals import SIX, layout, noise, outputs, settings_with, setup_for, with_seizure
 
 

@@ -8,9 +8,9 @@ from ictanet.replay.readers import open_recording
 from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.inputs.items import Gap
 from ictanet.stream.jobs import Result
-from ictanet.stream.pipeline import Break
 from ictanet.stream.preprocessing.blocks import Block
 from ictanet.stream.preprocessing.filling import LossFiller
+from ictanet.stream.signal_path import Break
 from tests.signals import noise, outputs, with_losses
 
 

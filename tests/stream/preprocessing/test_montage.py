@@ -2,7 +2,7 @@ import pytest
 
 from ictanet.config.errors import InputError
 from ictanet.stream.inputs.items import Channel, Layout
-from ictanet.stream.pipeline import Setup
+from ictanet.stream.signal_path import Setup
 from tests.signals import SIX, layout, settings_with, setup_for
 
 

@@ -7,9 +7,9 @@ from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
 from ictanet.replay.studies.subjects import _blocks
 from ictanet.stream.inputs.items import Notice
-from ictanet.stream.pipeline import Setup
 from ictanet.stream.preprocessing.blocks import Block, Preprocessor
 from ictanet.stream.preprocessing.resampling import HALF_WIDTH, Resampler
+from ictanet.stream.signal_path import Setup
 from tests.signals import SIX, layout, noise, outputs, settings_with, with_seizure
 
 T = np.arange(2000) / 200

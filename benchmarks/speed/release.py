@@ -1,0 +1,48 @@
+"""Processor time of `analyze` with all six estimators on one core, beside an earlier commit's in the same run."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.common import contacts, cores, people, table, write_edf
+
+ROOT = Path(__file__).parents[2]
+FULL_S = 21
+"""The long windows begin after this much signal, so a run of this length is taken off."""
+_TIMED = """
+import sys, time
+from ictanet.replay import analyze
+def spent(stop):
+    began = time.process_time()
+    analyze(sys.argv[1], stop=stop)
+    return time.process_time() - began
+analyze(sys.argv[1], stop=3)
+print((spent({stop}) - spent({full})) / ({stop} - {full}))
+"""
+
+
+def _ms_a_second(tree: Path, recording: Path, seconds: int) -> float:
+    command = [sys.executable, "-Pc", _TIMED.format(stop=seconds, full=FULL_S), recording]
+    env = os.environ | {"PYTHONPATH": str(tree / ".ci" / "typing")}
+    with cores(1):
+        return 1000 * float(subprocess.check_output(command, env=env))
+
+
+def main(commit: str = "21d547e") -> None:
+    earlier = Path(tempfile.gettempdir()) / f"ictanet-{commit}"  # Kept, so that its kernels stay compiled.
+    if not earlier.exists():
+        earlier.mkdir()
+        archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+        subprocess.run(["tar", "x", "-C", earlier], input=archive, check=True)
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        for channels, seconds in ((19, 60), (64, 33)):
+            x = people(channels, 500, seconds)
+            recording = write_edf(Path(folder) / "a.edf", np.asarray(x), 500, contacts(channels))
+            theirs, ours = (_ms_a_second(tree, recording, seconds) for tree in (earlier, ROOT))
+            rows.append([channels, f"{theirs:.0f}", f"{ours:.0f}", f"{theirs / ours:.1f}×", f"{1000 / ours:.1f}×"])
+    table(("Channels", f"{commit}, ms a second", "Now", "Ratio", "Times real time"), rows)

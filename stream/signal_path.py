@@ -1,0 +1,157 @@
+"""The pipeline's first half: items in; blocks, what they look like, and the estimators' jobs out.
+
+It remembers only the last minutes, so a long recording can go through it in parts.
+"""
+
+from dataclasses import dataclass, replace
+
+from ictanet.config.settings import Settings
+from ictanet.stream.changes.observer import Observation, Observer
+from ictanet.stream.changes.slow import pair_categories
+from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice, Skip
+from ictanet.stream.jobs import EstimatorRunner, Job, check_estimators
+from ictanet.stream.preprocessing.blocks import Block, Preprocessor
+from ictanet.stream.preprocessing.montage import Montage, choose_montage
+from ictanet.stream.preprocessing.spaces import Space, choose_space
+from ictanet.stream.windows import SlidingWindows
+
+QUALITY_MEMORY_S = 65
+CONTEXT_MEMORY_S = 35
+FILTER_MEMORY_PERIODS = 20
+"""Of the lowest frequency. By then the filter has forgotten its start, but for rounding."""
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the settings make of a source's layout."""
+
+    montage: Montage
+    space: Space
+    runners: tuple[EstimatorRunner, ...]
+    source_rate_hz: float
+    settings: Settings
+
+    @property
+    def excluded(self) -> dict[str, str]:
+        """Label → why it is in no node of the network."""
+        unused = dict.fromkeys(self.space.unused, f"not part of the {self.space.name} montage")
+        return self.montage.excluded | unused
+
+    @classmethod
+    def plan(cls, layout: Layout, settings: Settings) -> "Setup":
+        """Raises InputError if the two do not fit."""
+        check_estimators(settings)
+        montage = choose_montage(layout, settings.channels)
+        space = choose_space(montage, settings.signal)
+        pair_categories(space.nodes, settings.channels)  # Refuses focal contacts that are not there.
+        runners = tuple(EstimatorRunner(name, settings, space.nodes) for name in dict.fromkeys(settings.estimators))
+        return cls(montage, space, runners, layout.rate_hz, settings)
+
+
+@dataclass(frozen=True)
+class Break:
+    """A stretch without signal."""
+
+    start: float
+    end: float
+
+
+Step = Setup | Block | Observation | Job | Break | Mark | Notice
+
+
+def memory_s(setup: Setup) -> float:
+    """After this much signal, nothing depends on what came before."""
+    longest_window_s = max(runner.window_s for runner in setup.runners)
+    filter_s = FILTER_MEMORY_PERIODS / setup.settings.signal.low_hz
+    return filter_s + QUALITY_MEMORY_S + CONTEXT_MEMORY_S + longest_window_s
+
+
+class SignalPath:
+    """The first item must be a layout. `t` is the time of the first sample."""
+
+    def __init__(self, settings: Settings, t: float = 0.0) -> None:
+        self._settings = settings
+        self._first_t = t
+        self._stages: _Stages | None = None
+
+    @property
+    def t(self) -> float:
+        """The end of the signal received."""
+        return self._stages.preprocessor.t if self._stages else self._first_t
+
+    def push(self, item: Item | Skip) -> list[Step]:
+        if isinstance(item, Layout):
+            return self._change_layout(item)
+        if isinstance(item, Mark | Notice):
+            return [item]
+        assert self._stages is not None
+        match item:
+            case Chunk():
+                return self._stages.take(self._stages.preprocessor.push(item.samples))
+            case Gap():
+                return self._stages.cross(item)
+            case Skip():
+                self._stages.skip(item.count)
+                return []
+
+    def flush(self) -> list[Step]:
+        """At the signal's end: the last, short block."""
+        return self._stages.flush() if self._stages else []
+
+    def _change_layout(self, layout: Layout) -> list[Step]:
+        setup = Setup.plan(layout, self._settings)
+        steps: list[Step] = [*self.flush(), setup]
+        self._stages = _Stages(setup, self.t)
+        high_hz = self._stages.preprocessor.high_hz
+        if high_hz < self._settings.signal.high_hz:
+            steps.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))
+        return steps
+
+
+class _Stages:
+    """For as long as the source keeps one layout."""
+
+    def __init__(self, setup: Setup, t: float) -> None:
+        self._setup = setup
+        self._rate_hz = setup.settings.signal.rate_hz
+        self._observer = Observer(setup.space, self._rate_hz)
+        self.preprocessor = Preprocessor(setup.montage, setup.source_rate_hz, setup.settings, t)
+        self._restart_windows(0)
+
+    def cross(self, gap: Gap) -> list[Step]:
+        if (filled := self.preprocessor.bridge(gap.until)) is not None:
+            return self.take(filled)
+        steps = self.flush()
+        start = self.preprocessor.t
+        self.preprocessor.restart(max(gap.until, start))
+        self._restart_windows(0)
+        return [*steps, Break(round(start, 6), round(self.preprocessor.t, 6))]
+
+    def skip(self, count: int) -> None:
+        self._restart_windows(self.preprocessor.skip(count))
+
+    def flush(self) -> list[Step]:
+        return self.take(self.preprocessor.flush())
+
+    def take(self, preprocessed: list[Block | Notice]) -> list[Step]:
+        steps: list[Step] = []
+        for item in preprocessed:
+            steps += self._add_block(item) if isinstance(item, Block) else [item]
+        return steps
+
+    def _restart_windows(self, first: int) -> None:
+        space = self._setup.space
+        longest = max(runner.length for runner in self._setup.runners)
+        self._whole_signal = SlidingWindows(space, self._rate_hz, self._observer.length, first)
+        self._cleaned_signal = SlidingWindows(space, self._rate_hz, longest, first)
+
+    def _add_block(self, block: Block) -> list[Step]:
+        """The block with its context, a job for each window that it completes, and what it looks like."""
+        self._whole_signal.add(block)
+        self._cleaned_signal.add(replace(block, samples=block.cleaned.samples) if block.cleaned else block)
+        jobs = []
+        for runner in self._setup.runners:
+            for window in self._cleaned_signal.completed(runner.length, runner.step):
+                jobs.append(Job(runner, window))
+        seen = self._observer.observe(block.t, self._whole_signal.latest(self._observer.length))
+        return [replace(block, context=seen.context), *jobs, seen]
