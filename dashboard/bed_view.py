@@ -86,7 +86,7 @@ class BedView:
         return self._eeg_figure(names, page, self._bed.states, end)
 
     def _eeg_figure(self, names: Sequence[str], page: Floats, states: dict[str, str], end: float) -> Figure:
-        shown = traces(names, page, states, self._choices.montage, scalp=self._scalp)
+        shown = traces(names, page, states, self._choices.montage, self._info.positions)
         gain_uv = self._choices.gain or fitting_gain(self._bed.usual_uv)
         marks = [(event.onset, event.text) for event in self._bed.events.values()]
         return eeg_figure(shown, end, gain_uv, marks, self._bed.clock, self._theme)
@@ -189,7 +189,7 @@ class BedView:
             metric=choices.metric,
             nodes=self._info.channels,
             step_s=max(self._about.step_s, bed.current_step_s(choices.estimator)),
-            scalp=self._scalp,
+            positions=self._info.positions,
             directed=self._about.directed,
             band=baseline.bands.get(choices.metric) if baseline else None,
         )

@@ -102,6 +102,8 @@ class SignalPath:
         setup = Setup.plan(layout, self._settings)
         steps: list[Step] = [*self.flush(), setup]
         self._stages = _Stages(setup, self.t)
+        if setup.montage.assumption:
+            steps.append(Notice(setup.montage.assumption))
         high_hz = self._stages.preprocessor.high_hz
         if high_hz < self._settings.signal.high_hz:
             steps.append(Notice(f"At {layout.rate_hz:g} samples a second, the band ends at {high_hz:g} Hz."))

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictanet.dashboard.clock import Clock
+from ictanet.dashboard.figures.head import Positions
 from ictanet.dashboard.figures.theme import MARK, Figure, Theme, note, packed, text
 from ictanet.stream.arrays import Floats
-from ictanet.stream.preprocessing.labels import parse_label
+from ictanet.stream.preprocessing.labels import parse_label, scalp_positions
 from ictanet.stream.preprocessing.spaces import bipolar_pairs, flat_positions
 from ictanet.stream.store.history import PAGE_S
 
@@ -51,8 +52,13 @@ def fitting_gain(usual_uv: float | None) -> int:
     return next((gain for gain in GAINS_UV if gain >= needed_uv), GAINS_UV[-1])
 
 
-def sides(names: Sequence[str], *, scalp: bool) -> list[int]:
-    places = flat_positions(names) if scalp else {}
+def _places(names: Sequence[str], positions: Positions) -> Positions:
+    """Those of the nodes, and by name those of other channels and pairs."""
+    return {**flat_positions(names, scalp_positions()), **positions} if positions else {}
+
+
+def sides(names: Sequence[str], positions: Positions) -> list[int]:
+    places = _places(names, positions)
     found = []
     for name in names:
         rightwards, _ = places.get(name, (0, 0))
@@ -64,12 +70,12 @@ def _has_pairs(names: Sequence[str]) -> bool:
     return any(parse_label(name).second for name in names)
 
 
-def left_over_right(names: Sequence[str], *, scalp: bool) -> list[int]:
+def left_over_right(names: Sequence[str], positions: Positions) -> list[int]:
     """Left, midline, right, each from front to back. Pairs and contacts keep their recorded order."""
-    if not scalp or _has_pairs(names):
+    if not positions or _has_pairs(names):
         return list(range(len(names)))
-    places = flat_positions(names)
-    side = sides(names, scalp=True)
+    places = _places(names, positions)
+    side = sides(names, positions)
 
     def place_on_page(channel: int) -> tuple[bool, int, float]:
         unplaced = names[channel] not in places
@@ -79,21 +85,23 @@ def left_over_right(names: Sequence[str], *, scalp: bool) -> list[int]:
     return sorted(range(len(names)), key=place_on_page)
 
 
-def traces(names: Sequence[str], page: Floats, states: Mapping[str, str], montage: str, *, scalp: bool) -> list[Trace]:
+def traces(
+    names: Sequence[str], page: Floats, states: Mapping[str, str], montage: str, positions: Positions
+) -> list[Trace]:
     """As recorded, if the channels do not allow the montage."""
     faults = [None if states.get(name, "good") == "good" else states[name] for name in names]
     good = [fault is None for fault in faults]
     if montage == "bipolar" and not _has_pairs(names):
-        pairs = bipolar_pairs(names, scalp=scalp)
+        pairs = bipolar_pairs(names, scalp=bool(positions))
         half = len(names) // 2
         if half and len(pairs) >= half:
             labels = [f"{names[a]}-{names[b]}" for a, b in pairs]
-            found = zip(labels, pairs, sides(labels, scalp=scalp), strict=True)
+            found = zip(labels, pairs, sides(labels, positions), strict=True)
             return [Trace(label, page[a] - page[b], side, faults[a] or faults[b]) for label, (a, b), side in found]
     if montage == "average" and not _has_pairs(names) and any(good):
         page = page - page[good].mean(axis=0)
-    side = sides(names, scalp=scalp)
-    return [Trace(names[k], page[k], side[k], faults[k]) for k in left_over_right(names, scalp=scalp)]
+    side = sides(names, positions)
+    return [Trace(names[k], page[k], side[k], faults[k]) for k in left_over_right(names, positions)]
 
 
 @dataclass(frozen=True)

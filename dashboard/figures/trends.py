@@ -9,6 +9,7 @@ import numpy as np
 from ictanet.dashboard.clock import DAY_S, Clock
 from ictanet.dashboard.figures import overview as below
 from ictanet.dashboard.figures.eeg import left_over_right
+from ictanet.dashboard.figures.head import Positions
 from ictanet.dashboard.figures.theme import HIGH, MARK, MEDIUM, Figure, Theme, note, packed, text
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.overview import Overview
@@ -63,7 +64,7 @@ class TrendData:
     """The one that is drawn."""
     nodes: Sequence[str]
     step_s: float
-    scalp: bool
+    positions: Positions
     directed: bool
     band: Sequence[float | None] | None = None
 
@@ -204,7 +205,7 @@ def _line(
 
 def _drivers(data: TrendData, rows: TrendRows, limits: tuple[float, float], clock: Clock, theme: Theme) -> Figure:
     first, last = limits
-    order = left_over_right(data.nodes, scalp=data.scalp)
+    order = left_over_right(data.nodes, data.positions)
     column_s = max((last - first) / COLUMNS, NARROWEST_COLUMN_S, data.step_s)
     rows = rows.merged(min(column_s, SUMMARY_S), mean_flow=True).merged(column_s)
     starts = np.arange(first // column_s, last // column_s + 1) * column_s

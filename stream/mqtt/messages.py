@@ -120,7 +120,7 @@ class SignalMessage(Eeg, Message):
 
 
 class QualityMessage(Message):
-    """Each channel's state: good, flat, clipped, disconnected, bridged, mains, artifact or missing."""
+    """Each channel's state: good, flat, clipped, disconnected, bridged, mains, artifact, missing or not-eeg."""
 
     channels: list[str]
     states: dict[str, str]

@@ -14,9 +14,10 @@ from ictanet.stream.preprocessing.cleaning import Cleaned, Cleaner
 from ictanet.stream.preprocessing.filling import Filled, LossFiller
 from ictanet.stream.preprocessing.filtering import BandPass
 from ictanet.stream.preprocessing.montage import Montage
-from ictanet.stream.preprocessing.quality import GOOD, QualityCheck
+from ictanet.stream.preprocessing.quality import GOOD, NOT_EEG, QualityCheck
 from ictanet.stream.preprocessing.resampling import Resampler
-from ictanet.stream.preprocessing.units import could_be_declared_size, inferred_factor, unit_name
+from ictanet.stream.preprocessing.screening import Screen
+from ictanet.stream.preprocessing.units import could_be_declared_size, inferred_factor, scalp_factor, unit_name
 
 BLOCK_S = 0.5
 """Long enough to judge a channel on, and short enough to add little delay."""
@@ -68,6 +69,8 @@ class Preprocessor:
         settings = self._settings
         cleans = settings.quality.enabled and settings.quality.remove_artifacts and settings.links.corrected
         self._cleaner = Cleaner(self._montage, settings.signal.rate_hz) if cleans and self._montage.scalp else None
+        unverified = np.array(self._montage.unverified) & settings.quality.enabled
+        self._screen = Screen(unverified, self._rate_hz, BLOCK_S) if unverified.any() else None
         self._waiting: list[Filled] = []
         self._began = t
         self._inputs_received = 0
@@ -143,6 +146,9 @@ class Preprocessor:
         t = round(self._began + self._outputs_made / self._settings.signal.rate_hz, 6)
         raw[made_up.mean(axis=1) > MOST_MADE_UP] = np.nan
         states = self._quality.states(raw, filtered)
+        if self._screen:
+            not_eeg = self._screen.update(raw, self._blocks_made)
+            states = tuple(NOT_EEG if found else state for state, found in zip(states, not_eeg, strict=True))
         block = Block(t, samples, states, lost=int(made_up.any(axis=0).sum()))
         if self._cleaner:
             block = replace(block, cleaned=self._cleaner.apply(samples, block.good))
@@ -166,9 +172,12 @@ class Preprocessor:
         self._unit_known = True
         size = float(np.median(sizes[sizes > 0]))
         declared = any(self._montage.microvolts)
-        if declared and could_be_declared_size(size):
+        if not declared or not could_be_declared_size(size):
+            self._scale *= inferred_factor(size)
+        elif self._montage.scalp and (factor := scalp_factor((raw * self._scale)[sizes > 0], self._rate_hz)) != 1:
+            self._scale *= factor
+        else:
             return []
-        self._scale *= inferred_factor(size)
         unit = unit_name(self._scale[0, 0])
         cause = "The declared unit cannot be right" if declared else "The source gives no unit"
         return [Notice(f"{cause}; by their size, samples are read as {unit}. Set channels.unit to overrule this.")]

@@ -51,7 +51,7 @@ class Cleaner:
     """Make a new one after a gap."""
 
     def __init__(self, montage: Montage, rate_hz: float) -> None:
-        places = flat_positions(montage.names)
+        places = flat_positions(montage.names, montage.places)
         front = np.array([places.get(name, (0, 0))[1] > FOREHEAD for name in montage.names])
         self._referential = not montage.bipolar
         self._blinks = _BlinkFilter(front, rate_hz, referential=self._referential)

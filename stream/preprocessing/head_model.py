@@ -43,20 +43,25 @@ class HeadModel:
 
 
 @lru_cache(maxsize=4)
-def head_model(names: tuple[str, ...], forward: str = "") -> HeadModel:
-    """From the user's forward solution, or else from a four-shell sphere, which needs no download."""
-    return _from_file(names, Path(forward)) if forward else _sphere(names)
+def head_model(names: tuple[str, ...], forward: str = "", cap: tuple[Sequence[float] | None, ...] = ()) -> HeadModel:
+    """From the user's forward solution, or else from a four-shell sphere, which needs no download.
+
+    A `cap` has each electrode's place, where their names are not those of the 10–05 system.
+    """
+    if forward:
+        return _from_file(names, Path(forward))
+    return _sphere(names, cap or [scalp_positions().get(name) for name in names])
 
 
-def _sphere(names: Sequence[str]) -> HeadModel:
+def _sphere(names: Sequence[str], places: Sequence[Sequence[float] | None]) -> HeadModel:
     import mne
 
-    if unknown := [name for name in names if name not in scalp_positions()]:
+    if unknown := [name for name, place in zip(names, places, strict=True) if place is None]:
         raise InputError(
             f"REST and sLORETA need scalp positions, and {', '.join(unknown[:NAMES_SHOWN])} have none. "
             "Leave them out, or set signal.forward to your own forward solution."
         )
-    electrodes = HEAD_RADIUS_M * np.array([scalp_positions()[name] for name in names])
+    electrodes = HEAD_RADIUS_M * np.array(places)
     with mne.use_log_level("ERROR"):
         info = mne.create_info(list(names), 200.0, "eeg")  # mne wants a rate; no lead field depends on it.
         positions = dict(zip(names, electrodes, strict=True))

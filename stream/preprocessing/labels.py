@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
 
+from ictanet.config.text import folded
 from ictanet.stream.inputs.items import Channel
 
 EARS = ("A1", "A2", "M1", "M2")
@@ -13,23 +14,30 @@ _MODERN = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8", "T1": "FT9", "T2": "F
 """The old 10–20 names, and what those places are called now."""
 _NEAREST_TO_EARS = {"A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"}
 """The standard montage has no ears or mastoids, so they borrow a position."""
-_PREFIX = re.compile(r"(?i)^(s?eeg|ieeg|ecog|pol)[\s:_-]+(?=\S)")
-_SUFFIX = re.compile(r"(?i)[\s_-]+(ref\d?|le|re|av|avg|ar|car|org|gnd|cms|a12)$")
-_CONTACT = re.compile(r"^([^\W\d_][\w' ]*?)[\s_]*(\d+)$")
+_PREFIX = re.compile(r"(?i)^(s?eeg|ieeg|ecog|pol)[\s:._-]+(?=\S)|^eeg(?=(fp|af|[fctpo])\w\b)|^[1-8]-(?=[a-h]\d)")
+SEPARATOR = re.compile(r"\s*(?:->|[-:/_\\|]|\svs\.?\s)\s*|\s+")
+_REFERENCES = r"ref\d?|le|re|av|avg|avr|ar|car|org|gnd|cms|[am]12|[am]1[+&/]?[am]2|lm|aa|vref"
+_SUFFIX = re.compile(rf"(?i)(?:{SEPARATOR.pattern})(?:{_REFERENCES})$|\s*[(\[](?:{_REFERENCES})[)\]]$")
+_CONTACT = re.compile(r"^([^\W\d_][\w' -]*?)[\s_-]*(\d+)$")
+_GENERIC = re.compile(r"(?i)^((eeg|exg)?[\s_-]*(ch|chan|channel|input|in)?[\s_#.-]*)\d+( #\d+)?$")
+_DASHES = str.maketrans("–—−‐‑’′", "-----''")  # noqa: RUF001
 
 _NOT_EEG = {
-    "ECG": r"e[ck]g|heart|^hr$|^pulse|^pr$|^rr$|^bpm",
+    "a measure of contact or quality": r"^(raw_)?[ce]q($|[_.\s])|[_.][ce]q$|quality|imped|interpolated|^hsi_",
+    "ECG": r"e[ck]g|heart|^h\.?r\.?$|^pulse|^pr$|^rr$|^bpm",
     "EMG": r"emg|^chin|^submental|^leg",
-    "EOG": r"eog|^[lr]oc($|[\s-])|^eye",
-    "SpO2": r"s[pa]o2|^osat|^pleth|^ppg|oxim",
+    "EOG": r"eog|^[hv]eo[lru]?$|^[lr]oc($|[\s-])|^eye",
+    "SpO2": r"s[pa]o2|^osat|^plet|^ppg|oxim",
     "breathing": r"^resp|^thor|^abd|flow|^chest|^snor|^nasal|co2",
-    "a DC input": r"^dc[\s_-]*\d*$",
-    "status or trigger": r"^status|^trig|^sti[m\s\d]|^mark|^mkr|^event|^photic|^sync|^annot|^valid|^batt",
-    "a counter": r"count|^(time|package|packet|sample|index|seq)",
+    "a DC input": r"^dc[\s_-]*\d*(-dc\d*)?$",
+    "status or trigger": r"^status|^tri?g|^mk$|^sti[m\s\d]|^mark|^mkr|^event|^photic|^sync|^annot|^valid|^batt",
+    "a counter": r"count|time[\s_]?stamp|^(time|package|packet|sample|index|seq)",
     "an accelerometer": r"^accel|^acc[\s_-]*[xyz]|^gyro|^[xyz][\s_-]*(acc|dir|axis)|^(?-i:acc)\d",
-    "an auxiliary input": r"^aux|aux$|^erg|^exg\d|^gsr|^eda$|^temp(erature)?$|^misc|^bio\d|^vns$|^\$",
+    "an auxiliary input": r"^aux|aux$|^erg|^exg\d|^gsr|^eda$|^temp(erature)?$|^misc"
+    r"|^bio\d|^bip[\s_]*\d|^analog|^digital|^vns$|^\$",
 }
-_NOT_SCALP = re.compile(r"(?i)^(e[12]?|x\d+|pg[12]|acc\d|bp\d|ibi|bursts|suppr)$")
+_UNPLACED_ELECTRODES = re.compile(r"(?i)^(sp|zy|cb)[12]$")
+"""Sphenoidal, zygomatic and cerebellar: EEG, but outside the 10–05 system."""
 _NOT_VOLTS = {
     "%",
     "g",
@@ -89,12 +97,12 @@ def site(name: str) -> str:
     """One key for every spelling of a channel: `EEG T3-Ref`, `t7.` and `T7` agree."""
     parsed = parse_label(name)
     ends = [_MODERN.get(end, end) for end in (parsed.electrode, parsed.second) if end]
-    return "-".join(ends).casefold()
+    return folded("-".join(ends))
 
 
 def _bare(label: str) -> str:
     """Without the kind of signal before it and the common reference after it."""
-    label = unicodedata.normalize("NFKC", label).replace("–", "-")
+    label = unicodedata.normalize("NFKC", label.translate(_DASHES))
     label = label.strip().rstrip(".")
     label = _PREFIX.sub("", label)
     return _SUFFIX.sub("", label)
@@ -102,31 +110,47 @@ def _bare(label: str) -> str:
 
 def parse_label(label: str) -> Derivation:
     bare = _bare(label)
-    parts = [_standard_spelling(part.strip()) for part in bare.split("-")]
-    if len(parts) == 3 and parts[2].isdigit():  # T8-P8-1: a repeat, as mne numbers them.
-        parts.pop()
-    if len(parts) == 1:
-        return Derivation(parts[0])
-    if len(parts) == 2 and (pair := _as_pair(*parts)):
-        return pair
-    return Derivation(bare)
+    if bare.casefold() in _spellings():
+        return Derivation(_standard_spelling(bare))
+    without_repeat = re.sub(r"-\d$", "", bare)  # T8-P8-1: a repeat, as mne numbers them.
+    return _split(bare) or _split(without_repeat) or Derivation(bare)
+
+
+def _split(bare: str) -> Derivation | None:
+    """A pair, with any separator. Scalp electrodes need none, as in C3M2."""
+    for separator in SEPARATOR.finditer(bare):
+        ends = (bare[: separator.start()], bare[separator.end() :])
+        first, second = (_standard_spelling(end.strip(". ")) for end in ends)
+        if pair := _as_pair(first, second, hyphenated="-" in separator[0]):
+            return pair
+    for middle in range(2, min(len(bare) - 1, 6)):
+        if bare[:middle].casefold() in _spellings() and bare[middle:].casefold() in _spellings():
+            return Derivation(_standard_spelling(bare[:middle]), _standard_spelling(bare[middle:]))
+    return None
 
 
 def _standard_spelling(name: str) -> str:
     return _spellings().get(name.casefold(), name)
 
 
-def _as_pair(first: str, second: str) -> Derivation | None:
-    if _is_electrode(first) and _is_electrode(second):
+def _as_pair(first: str, second: str, *, hyphenated: bool) -> Derivation | None:
+    if first in scalp_positions() and second in scalp_positions():
         return Derivation(first, second)
-    first_contact = contact(first)
-    if first_contact and second.isdigit() and first not in scalp_positions():  # LH1-2 is short for LH1-LH2.
-        return Derivation(first, first_contact.shaft + second)
+    one, other = contact(first), contact(second)
+    if one and other and one.shaft == other.shaft:
+        return Derivation(first, second)
+    if other and (first in scalp_positions() or (one and hyphenated and "-" not in first + second)):
+        return Derivation(first, second)
+    if one and hyphenated and second in scalp_positions():
+        return Derivation(first, second)
+    if one and hyphenated and second.isdigit() and first not in scalp_positions():  # LH1-2 is short for LH1-LH2.
+        return Derivation(first, one.shaft + second)
     return None
 
 
-def _is_electrode(name: str) -> bool:
-    return name in scalp_positions() or contact(name) is not None
+def is_generic(label: str) -> bool:
+    """Only a number, such as `ch3`, `EEG 003` or `3`."""
+    return bool(_GENERIC.match(_bare(label)))
 
 
 def contact(name: str) -> Contact | None:
@@ -153,9 +177,9 @@ def not_eeg(channel: Channel) -> str | None:
 
 
 def not_scalp(derivation: Derivation) -> str | None:
-    """Why a channel of a scalp recording stays out. Among depth contacts these names would be ordinary."""
+    """Why a channel of a 10–05 recording stays out. Among depth contacts these names would be ordinary."""
     if derivation.electrode in EARS:
         return "an ear or mastoid reference"
-    if _NOT_SCALP.match(derivation.electrode):
-        return "not EEG: an auxiliary input"
+    if derivation.electrode not in scalp_positions() and not _UNPLACED_ELECTRODES.match(derivation.electrode):
+        return "not a scalp electrode"
     return None

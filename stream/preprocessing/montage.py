@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import ChannelSettings
-from ictanet.config.text import suggestion
+from ictanet.config.text import folded, suggestion
 from ictanet.stream.inputs.items import Layout
+from ictanet.stream.preprocessing.caps import Places
+from ictanet.stream.preprocessing.kinds import Reasons, recognise
 from ictanet.stream.preprocessing.labels import (
     EARS,
+    SEPARATOR,
     Derivation,
     not_eeg,
-    not_scalp,
     parse_label,
     scalp_positions,
     site,
@@ -27,17 +29,8 @@ FEWEST_ON_COMMON_REFERENCE = 3
 """In a bipolar chain, two pairs can end in the same electrode."""
 SHARE_ON_COMMON_REFERENCE = 0.8
 """Of the pairs; the rest may be strays such as an eye channel."""
-SCALP_SHARE = 0.75
-"""With this share of names from the 10–05 system, a recording is from the scalp."""
-SCALP_SHARE_WITH_LANDMARK = 0.4
-"""Fewer will do if one of them is a landmark."""
-SCALP_LANDMARKS = ("Fz", "Cz", "Pz", "Fp1", "Fp2")
-"""Names that a grid or a depth electrode is unlikely to have."""
 REASONS_SHOWN = 4
 """Keeps an error to one readable sentence."""
-
-Reasons = dict[int, str]
-"""A channel's place in the source → why it is left out."""
 
 
 @dataclass(frozen=True)
@@ -49,19 +42,28 @@ class Montage:
     excluded: dict[str, str]
     scalp: bool
     bipolar: bool
+    places: Places
+    """Of the electrodes that have one."""
+    cap: bool
+    unverified: tuple[bool, ...]
+    """For each channel, whether its signal must show that it is EEG."""
+    assumption: str | None
+    """What the user should know was guessed."""
 
 
 def choose_montage(layout: Layout, chosen: ChannelSettings) -> Montage:
     _check_rate(layout.rate_hz)
     labels = [channel.label for channel in layout.channels]
-    parsed = _against_common_reference([parse_label(label) for label in labels])
+    parsed = _against_common_reference(_with_any_reference([parse_label(label) for label in labels]))
     names = _numbered([derivation.name for derivation in parsed])
 
     reasons = {row: reason for row, channel in enumerate(layout.channels) if (reason := not_eeg(channel))}
     candidates = [row for row in range(len(labels)) if row not in reasons]
-    scalp = _is_scalp([parsed[row] for row in candidates])
-    if scalp:
-        reasons |= {row: reason for row in candidates if (reason := not_scalp(parsed[row]))}
+    kind = recognise(layout, {row: parsed[row] for row in candidates})
+    reasons |= kind.reasons
+    for row in kind.unverified:
+        if reason := layout.channels[row].doubt:
+            reasons.setdefault(row, f"not EEG: {reason}")
     reasons |= _redundant({row: parsed[row] for row in candidates if row not in reasons})
 
     wanted = _rows_named(chosen.use or (), layout, names)
@@ -72,6 +74,7 @@ def choose_montage(layout: Layout, chosen: ChannelSettings) -> Montage:
     excluded = layout.unreadable | {unique_labels[row]: reasons[row] for row in sorted(reasons)}
     _check_count(len(rows), excluded)
 
+    vouched_for = {*wanted, *_rows_named(chosen.include, layout, names)}
     forced_unit = None if chosen.unit == "auto" else microvolts_per(chosen.unit)
     pair_rows = [row for row in rows if parsed[row].second is not None]
     return Montage(
@@ -79,8 +82,12 @@ def choose_montage(layout: Layout, chosen: ChannelSettings) -> Montage:
         names=tuple(names[row] for row in rows),
         microvolts=tuple(forced_unit or microvolts_per(layout.channels[row].unit) for row in rows),
         excluded=excluded,
-        scalp=scalp,
+        scalp=kind.scalp,
         bipolar=len(pair_rows) > len(rows) / 2,
+        places=kind.places,
+        cap=kind.cap,
+        unverified=tuple(row in kind.unverified and row not in vouched_for for row in rows),
+        assumption=None if wanted and not kind.cap else kind.assumption,
     )
 
 
@@ -110,15 +117,15 @@ def find_channel(name: str, names: Sequence[str]) -> int:
 
 
 def _rows_named(wanted: Sequence[str], layout: Layout, names: Sequence[str]) -> list[int]:
-    labels = [channel.label.casefold() for channel in layout.channels]
+    labels = [folded(channel.label) for channel in layout.channels]
     for name in wanted:
         for label, reason in layout.unreadable.items():
             if site(label) == site(name):
                 raise InputError(f"Channel '{name}' cannot be read: {reason}. Leave it out.")
     rows = []
     for name in wanted:
-        if name.casefold() in labels:
-            rows.append(labels.index(name.casefold()))
+        if folded(name) in labels:
+            rows.append(labels.index(folded(name)))
         else:
             rows.append(find_channel(name, names))
     return rows
@@ -138,12 +145,18 @@ def _against_common_reference(parsed: list[Derivation]) -> list[Derivation]:
     return derivations
 
 
-def _is_scalp(parsed: list[Derivation]) -> bool:
-    """Grids and depth electrodes have contacts called C3 or F4 too, but mostly others."""
-    known = [each for each in parsed if each.electrode in scalp_positions()]
-    has_landmark = any(each.electrode in SCALP_LANDMARKS for each in parsed)
-    share_needed = SCALP_SHARE_WITH_LANDMARK if has_landmark else SCALP_SHARE
-    return len(known) >= share_needed * len(parsed)
+def _with_any_reference(parsed: list[Derivation]) -> list[Derivation]:
+    """`Fp1-XY` is Fp1, where many scalp electrodes end so and none of them comes without."""
+    plain = {each.electrode for each in parsed}
+    ends = {}
+    for row, each in enumerate(parsed):
+        first, *rest = SEPARATOR.split(each.name, maxsplit=1)
+        electrode = parse_label(first).electrode
+        if rest and each.second is None and electrode in scalp_positions() and electrode not in plain:
+            ends[row] = (electrode, rest[0])
+    counts = Counter(ending for _, ending in ends.values())
+    shared = {row: first for row, (first, ending) in ends.items() if counts[ending] >= FEWEST_ON_COMMON_REFERENCE}
+    return [Derivation(shared[row]) if row in shared else each for row, each in enumerate(parsed)]
 
 
 def _redundant(parsed: dict[int, Derivation]) -> Reasons:
@@ -154,7 +167,7 @@ def _redundant(parsed: dict[int, Derivation]) -> Reasons:
     first: dict[frozenset[str], int] = {}
     reasons = {}
     for row, each in pairs.items():
-        ends = frozenset(site(each.name).split("-"))
+        ends = frozenset((site(each.electrode), site(each.second or "")))
         earlier = first.setdefault(ends, row)
         if earlier != row:
             reasons[row] = f"the same pair as {parsed[earlier].name}"

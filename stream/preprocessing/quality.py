@@ -13,6 +13,7 @@ from ictanet.stream.arrays import Flags, Floats, Signals
 from ictanet.stream.preprocessing.filtering import HIGHEST_SHARE_OF_RATE
 
 GOOD = "good"
+NOT_EEG = "not-eeg"
 RECOVERY_BLOCKS = 4
 """A channel stays out this long after a fault, while the filters settle."""
 SHORTEST_JUDGED_S = 0.2

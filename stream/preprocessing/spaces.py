@@ -16,8 +16,9 @@ from ictanet.config.errors import InputError
 from ictanet.config.settings import SignalSettings
 from ictanet.config.text import read_text
 from ictanet.stream.arrays import Flags, Floats, Signals
+from ictanet.stream.preprocessing.caps import Places
 from ictanet.stream.preprocessing.head_model import head_model, region_operator, rest_operator
-from ictanet.stream.preprocessing.labels import Contact, contact, parse_label, scalp_positions, site
+from ictanet.stream.preprocessing.labels import Contact, contact, parse_label, site
 from ictanet.stream.preprocessing.montage import Montage, find_channel
 
 _DOUBLE_BANANA = ("Fp1 F7 T7 P7 O1", "Fp2 F8 T8 P8 O2", "Fp1 F3 C3 P3 O1", "Fp2 F4 C4 P4 O2", "Fz Cz Pz")
@@ -84,12 +85,12 @@ def _neighbouring_contacts(names: Sequence[str]) -> list[tuple[int, int]]:
     return pairs
 
 
-def flat_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
+def flat_positions(names: Sequence[str], places: Places) -> dict[str, tuple[float, float]]:
     """Azimuthal equidistant. A pair lies between its electrodes; a name with no known place is left out."""
     positions = {}
     for name in names:
         parsed = parse_label(name)
-        ends = [scalp_positions().get(end) for end in (parsed.electrode, parsed.second) if end]
+        ends = [places.get(end) for end in (parsed.electrode, parsed.second) if end]
         if all(ends):
             x, y, z = np.array(ends).T
             radius = np.arccos(z.clip(-1, 1)) / (np.pi / 2)
@@ -101,7 +102,7 @@ def flat_positions(names: Sequence[str]) -> dict[str, tuple[float, float]]:
 
 
 def _positions(montage: Montage, nodes: Sequence[str]) -> dict[str, tuple[float, float]]:
-    return flat_positions(nodes) if montage.scalp else {}
+    return flat_positions(nodes, montage.places)
 
 
 def _as_recorded(x: Signals, good: Flags) -> tuple[Signals, Flags]:
@@ -116,7 +117,7 @@ def _average(x: Signals, good: Flags) -> tuple[Signals, Flags]:
 
 
 def _bipolar(montage: Montage) -> Space:
-    pairs = bipolar_pairs(montage.names, scalp=montage.scalp)
+    pairs = [] if montage.cap else bipolar_pairs(montage.names, scalp=montage.scalp)
     if len(pairs) < 2:
         raise InputError("These channels form fewer than 2 neighbouring pairs. Use --reference average or none.")
     first, second = np.array(pairs).T
@@ -136,7 +137,8 @@ def _modelled(montage: Montage, settings: SignalSettings) -> Space:
     if montage.bipolar:
         advice = "--space sensor" if sloreta else "--reference none"
         raise InputError(f"REST and sLORETA need referential channels, and these are bipolar. Use {advice}.")
-    model = head_model(montage.names, settings.forward)
+    places = tuple(montage.places.get(name) for name in montage.names) if montage.cap else ()
+    model = head_model(montage.names, settings.forward, places)
 
     @lru_cache(maxsize=KEPT_OPERATORS)
     def operator(good: tuple[bool, ...]) -> Floats:
@@ -179,7 +181,7 @@ def _read_unmixing(path: Path) -> _Unmixing:
         matrix = np.array(content["unmixing"], np.float64).reshape(len(sources), len(channels))
         if content["format"] != UNMIXING_FORMAT or len(sources) < 2 or not np.isfinite(matrix).all():
             raise ValueError
-    except (ValueError, KeyError, TypeError):
+    except (ValueError, KeyError, TypeError, RecursionError):
         raise InputError(f"{path} is not an unmixing file. Make one with: ictanet study sources") from None
     return _Unmixing(channels, sources, matrix)
 

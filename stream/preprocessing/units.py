@@ -5,12 +5,19 @@ import unicodedata
 
 import numpy as np
 
+from ictanet.stream.arrays import Signals
+
 SMALLEST_EEG_UV = 0.3
 """EEG is between this and a thousand times more, so only one of V, mV and µV fits a signal."""
 SMALLEST_DECLARED_UV = 0.003
 """A declared unit is believed until the signal is a hundred times too small for EEG."""
 LARGEST_SIGNAL_UV = 1e6
 """No electrode gives a volt."""
+SCALP_BAND_HZ = (6, 30)
+"""Clear of drift and of the mains, which can be any size."""
+LARGEST_SCALP_UV = 800
+SMALLEST_SCALP_UV = 0.15
+"""Even a seizure stays below the first in that band, and an amplifier's own noise is above the second."""
 
 _MICROVOLTS = {
     "v": 1e6,
@@ -46,6 +53,19 @@ def inferred_factor(size: float) -> float:
         return 1.0
     thousands = np.floor(np.log10(size / SMALLEST_EEG_UV) / 3)
     return float(1000.0**-thousands)
+
+
+def scalp_factor(x: Signals, rate_hz: float) -> float:
+    """A thousand, or a thousandth, if nearly every channel is of a size that no scalp gives; else 1."""
+    taper = np.hanning(x.shape[1])
+    spectrum = np.fft.rfft((x - x.mean(axis=1, keepdims=True)) * taper)
+    low_hz, high_hz = SCALP_BAND_HZ
+    hz = np.fft.rfftfreq(x.shape[1], 1 / rate_hz)
+    power = (np.abs(spectrum[:, (hz >= low_hz) & (hz <= high_hz)]) ** 2).sum(axis=1)
+    sizes_uv = np.sqrt(2 * power / (len(taper) * (taper**2).sum() + 1e-30))
+    if np.percentile(sizes_uv, 20) > LARGEST_SCALP_UV:
+        return 1e-3
+    return 1e3 if np.percentile(x.std(axis=1), 80) < SMALLEST_SCALP_UV else 1.0
 
 
 def unit_name(microvolts: float) -> str:

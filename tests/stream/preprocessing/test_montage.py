@@ -60,9 +60,9 @@ def test_contacts_named_like_scalp_electrodes_get_no_position():
     assert not setup.space.positions
 
 
-def test_a_channel_with_no_position_still_takes_part():
-    space = setup_for([*SIX, "Extra"]).space
-    assert ("Extra" in space.nodes, "Extra" in space.positions) == (True, False)
+def test_an_electrode_with_no_position_still_takes_part():
+    space = setup_for([*SIX, "Sp1"]).space
+    assert ("Sp1" in space.nodes, "Sp1" in space.positions) == (True, False)
 
 
 def test_pairs_are_not_referenced_again_and_repeats_stay_out():

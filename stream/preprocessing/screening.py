@@ -1,0 +1,67 @@
+"""Telling from its signal that a channel is no EEG, where its label does not say."""
+
+from collections import deque
+
+import numpy as np
+from scipy.signal import butter, find_peaks, sosfiltfilt
+
+from ictanet.stream.arrays import Flags, Floats, Signals
+
+SCREENED_S = 8.0
+"""Enough for five slow heartbeats."""
+EVERY_BLOCKS = 4
+RISING_SHARE = 0.97
+"""A counter, or a clock, rises at all its steps but the wraps."""
+STILL_SHARE = 0.9
+"""A flag or a battery level repeats its value this often."""
+QRS_HZ = (5, 24)
+BEAT_S = (0.33, 1.6)
+"""From 38 to 180 a minute."""
+BEAT_SCATTER = 0.1
+"""Most intervals between heartbeats lie within this share of their median."""
+QRS_TIMES_USUAL = 7
+"""The beats against the signal's median size. A rhythm of the brain stays under 3."""
+
+
+def not_eeg_by_signal(x: Floats, rate_hz: float) -> str | None:
+    """A constant or missing signal says nothing: it may be an electrode that is off."""
+    steps = np.diff(x)
+    if not np.isfinite(x).all() or not steps.any():
+        return None
+    moving = steps[steps != 0]
+    if len(moving) < (1 - STILL_SHARE) * len(steps):
+        return "its signal is steps"
+    if max((moving > 0).mean(), (moving < 0).mean()) > RISING_SHARE:
+        return "its signal is a counter"
+    if len(x) >= SCREENED_S / 2 * rate_hz and _is_heartbeat(x, rate_hz):
+        return "its signal is a heartbeat"
+    return None
+
+
+def _is_heartbeat(x: Floats, rate_hz: float) -> bool:
+    size = np.abs(sosfiltfilt(butter(2, QRS_HZ, "bandpass", fs=rate_hz, output="sos"), x - x.mean()))
+    shortest_s, longest_s = BEAT_S
+    tall = max(QRS_TIMES_USUAL * float(np.median(size)), np.percentile(size, 99.5) / 2)
+    beats, _ = find_peaks(size, height=tall, distance=max(shortest_s * rate_hz, 1))
+    if len(beats) < max(len(x) / rate_hz / longest_s, 4):
+        return False
+    intervals = np.diff(beats)
+    return bool(np.percentile(np.abs(intervals / np.median(intervals) - 1), 70) < BEAT_SCATTER)
+
+
+class Screen:
+    """The same on a stream, for the last seconds."""
+
+    def __init__(self, unverified: Flags, rate_hz: float, block_s: float) -> None:
+        self._rows = np.flatnonzero(unverified)
+        self._rate_hz = rate_hz
+        self._recent: deque[Signals] = deque(maxlen=round(SCREENED_S / block_s))
+        self._found = np.zeros(len(unverified), bool)
+
+    def update(self, raw: Signals, block: int) -> Flags:
+        """Which channels are no EEG, after the block with this number."""
+        self._recent.append(raw[self._rows])
+        if block % EVERY_BLOCKS == 0 or block == 1:
+            for row, x in zip(self._rows, np.hstack(self._recent), strict=True):
+                self._found[row] = not_eeg_by_signal(x, self._rate_hz) is not None
+        return self._found
