@@ -1,11 +1,14 @@
 """The LSL streams in reach, and the one that the user means."""
 
+import re
 import time
 from dataclasses import dataclass, field
 from typing import Any
 
 from ictanet.config.errors import InputError
+from ictanet.config.text import folded
 from ictanet.stream.inputs.liblsl import lsl
+from ictanet.stream.inputs.triggers import is_marker_kind
 
 RESOLVE_S = 1.0
 """How long the outlets on the network get to answer a search."""
@@ -34,11 +37,11 @@ class Stream:
 
     @property
     def is_signal(self) -> bool:
-        return self.rate_hz > 0 and not self.is_text
+        return self.rate_hz > 0 and not self.is_text and not is_marker_kind(self.kind)
 
     @property
     def is_eeg(self) -> bool:
-        return self.is_signal and "eeg" in self.kind.casefold()
+        return self.is_signal and bool(re.search("eeg|ecog", self.kind, re.IGNORECASE))
 
     @property
     def address(self) -> str:
@@ -80,7 +83,8 @@ def named(streams: list[Stream], text: str) -> list[Stream]:
 
 def _called(streams: list[Stream], name: str) -> list[Stream]:
     by_id = [stream for stream in streams if name in (stream.uid, stream.source_id)]
-    return by_id or [stream for stream in streams if stream.name == name]
+    by_name = [stream for stream in streams if stream.name == name]
+    return by_id or by_name or [each for each in streams if folded(name) in map(folded, (each.name, each.source_id))]
 
 
 def shortest_name(stream: Stream, streams: list[Stream]) -> str:
@@ -101,7 +105,7 @@ def choose_stream(name: str | None, streams: list[Stream], wait_s: float) -> tup
     if not found:
         raise _none_found(name, streams)
     if len(found) > 1:
-        names = [shortest_name(stream, signals) for stream in found]
+        names = [_typed(stream, signals) for stream in found]
         raise InputError(f"{len(found)} EEG streams found ({', '.join(names)}). Name one: ictanet monitor {names[0]}")
     return found[0], streams
 
@@ -112,4 +116,13 @@ def _none_found(name: str | None, streams: list[Stream]) -> InputError:
     if streams:
         others = ", ".join(f"{stream.address} of type {stream.kind}" for stream in streams)
         problem += f" (only {others})"
+    signals = [stream for stream in streams if stream.is_signal]
+    if signals and not name:
+        return InputError(f"{problem}. If it is the EEG, name it: ictanet monitor {_typed(signals[0], signals)}")
     return InputError(f"{problem}. {WHAT_TO_CHECK}.")
+
+
+def _typed(stream: Stream, streams: list[Stream]) -> str:
+    """With double quotes where a shell needs them."""
+    name = shortest_name(stream, streams)
+    return name if re.fullmatch(r"[\w@.:+-]+", name) else f'"{name}"'

@@ -11,7 +11,7 @@ import numpy as np
 from ictanet.stream.arrays import Floats
 from ictanet.stream.inputs.absence import Moment
 from ictanet.stream.inputs.discovery import Stream
-from ictanet.stream.inputs.items import Channel, Layout
+from ictanet.stream.inputs.items import Channel, Layout, channel_kind
 from ictanet.stream.inputs.liblsl import lsl
 
 OPEN_S = 5
@@ -107,6 +107,6 @@ def _layout(info: Any) -> Layout:
     node = info.desc().child("channels").child("channel")
     for number in range(1, info.channel_count() + 1):
         label = node.child_value("label").strip() or f"ch{number}"
-        channels.append(Channel(label, node.child_value("unit"), node.child_value("type")))
+        channels.append(Channel(label, node.child_value("unit"), channel_kind(node.child_value("type"), info.type())))
         node = node.next_sibling("channel")
     return Layout(tuple(channels), info.nominal_srate())

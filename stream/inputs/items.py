@@ -13,6 +13,14 @@ class Channel:
     label: str
     unit: str = ""
     kind: str = ""
+    doubt: str = field(default="", compare=False, repr=False)
+    """Why a look through its file says that it is no EEG."""
+
+
+def channel_kind(own: str, stream: str) -> str:
+    """Where an LSL stream's type says that it is intracranial, so are its channels that do not say otherwise."""
+    inside = stream.casefold() in ("ecog", "seeg", "ieeg")
+    return stream if inside and own.casefold() in ("", "eeg") else own
 
 
 @dataclass(frozen=True)

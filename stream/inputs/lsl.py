@@ -23,6 +23,7 @@ from ictanet.stream.inputs.markers import Markers
 from ictanet.stream.inputs.neighbours import Neighbours
 from ictanet.stream.inputs.source import Outlet
 from ictanet.stream.inputs.timestamps import SampleClock
+from ictanet.stream.inputs.triggers import Trigger, is_trigger
 
 log = logging.getLogger(__name__)
 
@@ -39,6 +40,10 @@ OVERLAP_S = 1.0
 MARKERS_OPEN_S = 1.0
 """How long the start waits for a marker stream, so that it misses no early mark."""
 REPLAY_SOURCE_ID = "ictanet-replay-"
+
+
+def _triggers(layout: Layout) -> dict[int, Trigger]:
+    return {row: Trigger(each.label, layout.rate_hz) for row, each in enumerate(layout.channels) if is_trigger(each)}
 
 
 class LslSource:
@@ -73,6 +78,7 @@ class LslSource:
             text = f"The marker stream '{markers}' is not there yet, or may be another bed's. NAME@HOST settles that."
             self._notices.append(Notice(text))
         self._clock = SampleClock(self.layout.rate_hz)
+        self._triggers = _triggers(self.layout)
         self._last_pull: Moment | None = None
         self._closing = threading.Event()
         self._searcher = threading.Thread(target=self._search, daemon=True)
@@ -122,12 +128,19 @@ class LslSource:
         self._last_pull = now
         x = samples.astype(np.float64).T
         sign_of_life = Chunk(x[:, :0])
-        return [*items, *(self._clock.push(x, stamps) or [sign_of_life])]
+        items += self._clock.push(x, stamps) or [sign_of_life]
+        for row, trigger in list(self._triggers.items()):
+            items += trigger.push(x[row], max(self._clock.time_of(stamps[0]), 0.0))
+            if trigger.problem:
+                items.append(Notice(trigger.problem))
+                del self._triggers[row]
+        return items
 
     def _change_over(self, successor: Inlet) -> list[Item]:
         items = self._break_until(Moment.now(), successor.layout)
         self._inlet.close()
         self._inlet = successor
+        self._triggers = _triggers(successor.layout)
         self._successor = None
         log.info("The stream is back.")
         return items

@@ -4,11 +4,11 @@ import logging
 import time
 from typing import Any
 
-from ictanet.config.text import decode
 from ictanet.stream.inputs.discovery import Stream
 from ictanet.stream.inputs.inlets import OFFSET_EVERY_S, Inlet
 from ictanet.stream.inputs.items import Mark
 from ictanet.stream.inputs.timestamps import SampleClock
+from ictanet.stream.inputs.triggers import Trigger, sample_marks
 
 log = logging.getLogger(__name__)
 
@@ -21,6 +21,7 @@ SAME_CLOCK_S = 0.005
 class Markers:
     def __init__(self) -> None:
         self.inlets: dict[str, Inlet] = {}
+        self._triggers: dict[str, Trigger] = {}
 
     def follow(self, streams: list[Stream]) -> None:
         for stream in streams:
@@ -41,9 +42,17 @@ class Markers:
                 if shift_s is None and may_yet_be_measured:
                     break
                 samples, stamps, _ = inlet.pulled.popleft()
-                for parts, stamp in zip(samples, stamps, strict=True):
-                    marks.append(Mark(_time(stamp + (shift_s or 0.0), clock), _text(parts), kind="mark"))
+                times = [_time(stamp + (shift_s or 0.0), clock) for stamp in stamps]
+                marks += self._marks(inlet, samples, times)
         return marks
+
+    def _marks(self, inlet: Inlet, samples: Any, times: list[float]) -> list[Mark]:
+        stream = inlet.stream
+        if stream.rate_hz and not stream.is_text:  # It sends its resting value all the time.
+            trigger = self._triggers.setdefault(stream.address, Trigger(stream.name, stream.rate_hz))
+            return trigger.push(samples[:, 0], times[0])
+        by_sample = zip(samples, times, strict=True)
+        return [mark for values, t in by_sample for mark in sample_marks(values, t, inlet.layout.channels, stream.kind)]
 
 
 def _shift_s(markers: Inlet, signal: Inlet) -> float | None:
@@ -57,7 +66,3 @@ def _shift_s(markers: Inlet, signal: Inlet) -> float | None:
 def _time(stamp: float, clock: SampleClock) -> float:
     t = clock.time_of(stamp)
     return max(t, 0.0) if abs(t - clock.t) < PLAUSIBLE_S else clock.t  # The time of arrival will do.
-
-
-def _text(parts: Any) -> str:
-    return " ".join(decode(part) if isinstance(part, bytes) else f"{part:g}" for part in parts)

@@ -1,0 +1,73 @@
+"""Marks from numbers: the steps of a trigger channel, and the samples of a marker stream."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ictanet.config.text import decode
+from ictanet.stream.arrays import Floats
+from ictanet.stream.inputs.items import Channel, Mark
+
+_TRIGGER = re.compile(r"(?i)^(pol |eeg )?(status|trig|trg|sti[m\s\d]|mkr|mk$|marker(?![_\s]?(ind|type))|event|din\d)")
+_MARKER_STREAM = re.compile(r"(?i)marker|annot|event|trigger|stim")
+MOST_A_SECOND = 5
+SPARE = 20
+"""A channel that steps more often than these allow carries a signal or a clock, not events."""
+
+
+def is_trigger(channel: Channel) -> bool:
+    return bool(_TRIGGER.match(channel.label.strip()) or _MARKER_STREAM.search(channel.kind))
+
+
+def is_marker_kind(kind: str) -> bool:
+    return bool(_MARKER_STREAM.search(kind))
+
+
+class Trigger:
+    """A mark each time that the channel steps to a code other than the one that it rests at."""
+
+    def __init__(self, label: str, rate_hz: float) -> None:
+        self._label = label
+        self._rate_hz = rate_hz
+        self._resting: float | None = None
+        self._last = 0.0
+        self._steps = 0
+        self._samples = 0
+        self.problem: str | None = None
+        """Once it is set, no more marks come."""
+
+    def push(self, values: Floats, t: float) -> list[Mark]:
+        """`t` is the time of the first value."""
+        if self.problem or not len(values):
+            return []
+        codes = np.nan_to_num(values).round()
+        if self._resting is None:
+            self._resting = 0.0 if (codes == 0).any() else float(np.sort(codes)[len(codes) // 2])
+            self._last = self._resting
+        steps = np.flatnonzero((np.diff(codes, prepend=self._last) != 0) & (codes != self._resting))
+        self._last = codes[-1]
+        self._steps += len(steps)
+        self._samples += len(codes)
+        if self._steps > SPARE + MOST_A_SECOND * self._samples / self._rate_hz:
+            self.problem = (
+                f"The trigger channel '{self._label}' changes too often to hold events, so it gives no marks."
+            )
+            return []
+        return [
+            Mark(t + step / self._rate_hz, f"{self._label} {codes[step]:.0f}", kind="mark") for step in steps.tolist()
+        ]
+
+
+def sample_marks(values: Any, t: float, channels: Sequence[Channel], kind: str) -> list[Mark]:
+    """One sample of an irregular stream. mne-lsl has a channel for each label, which holds the duration or −1."""
+    if any(isinstance(value, bytes | str) for value in values):
+        text = " ".join(decode(value) if isinstance(value, bytes) else value for value in values)
+        return [Mark(t, text, kind="mark")]
+    one_hot = "annot" in kind.casefold() or (len(values) > 1 and np.count_nonzero(values) == 1)
+    if one_hot and not any(re.fullmatch(r"ch\d+", channel.label) for channel in channels):
+        raised = [(channel, float(value)) for channel, value in zip(channels, values, strict=True) if value]
+        lasts = "annot" in kind.casefold()
+        return [Mark(t, channel.label, max(value, 0.0) if lasts else 0.0, "mark") for channel, value in raised]
+    return [Mark(t, " ".join(f"{value:g}" for value in values), kind="mark")]
