@@ -30,7 +30,7 @@ def export(
     from ictanet.replay.export import FORMATS
     from ictanet.stream.store.reading import choose_stay, open_store, stays
 
-    wanted = parse_names(formats)
+    wanted = parse_names(formats.casefold())
     if unknown := [name for name in wanted if name not in FORMATS]:
         raise InputError(f"There is no format '{unknown[0]}'. {suggestion(unknown[0], FORMATS)}")
     with open_store(store or default_store(bed)) as database:

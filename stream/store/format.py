@@ -4,7 +4,7 @@ import io
 import sqlite3
 import zlib
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import numpy as np
 
@@ -62,12 +62,19 @@ class Checkpoint:
     state: dict[str, Floats]
 
 
-def connect(path: Path, *, write: bool) -> sqlite3.Connection:
+def sqlite_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so that of a UNC path goes into the path."""
+    uri = path.as_uri()
+    return uri if uri.startswith("file:///") else uri.replace("file://", "file:////", 1)
+
+
+def connect(path: Path, *, write: bool, immutable: bool = False) -> sqlite3.Connection:
     """Raises InputError if the file is no store of a format we know; it is then left as it is."""
     if not write and not path.is_file():
         raise InputError(f"There is no store at {path}. Check the path, or name the bed with --bed.")
     mode = "rwc" if write else "ro"
-    database = sqlite3.connect(f"{path.resolve().as_uri()}?mode={mode}", uri=True, check_same_thread=False)
+    options = f"mode={mode}&immutable={int(immutable)}"
+    database = sqlite3.connect(f"{sqlite_uri(path.resolve())}?{options}", uri=True, check_same_thread=False)
     try:
         _create_or_check(database, path, write=write)
     except (sqlite3.Error, InputError) as error:

@@ -1,16 +1,19 @@
 """Reading a store, also while its monitor writes."""
 
 import json
+import shutil
 import sqlite3
+import tempfile
 import zlib
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ictanet.config.errors import InputError
+from ictanet.config.text import folded
 from ictanet.stream.arrays import Flags, Floats, Matrix
 from ictanet.stream.changes.overview import Overview
 from ictanet.stream.mqtt.messages import AlertMessage, EventMessage
@@ -36,13 +39,31 @@ class StoredResult(NamedTuple):
 @contextmanager
 def open_store(path: Path) -> Iterator[sqlite3.Connection]:
     try:
-        with closing(connect(path, write=False)) as database:
+        with _readable(path) as database:
             database.execute("BEGIN")  # One consistent view.
             yield database
-    except sqlite3.Error as error:
+    except (sqlite3.Error, PermissionError) as error:
         raise InputError(
             f"Cannot read the store {path} ({error}). Check the file and its folder's permissions."
         ) from None
+
+
+@contextmanager
+def _readable(path: Path) -> Iterator[sqlite3.Connection]:
+    """SQLite wants to write beside a store even to read it. Where it cannot, no monitor can be writing either."""
+    with ExitStack() as stack:
+        try:
+            database = connect(path, write=False)
+        except sqlite3.OperationalError:
+            journal = path.with_name(f"{path.name}-wal")
+            if journal.exists() and journal.stat().st_size:  # A killed monitor's last writes are still in there.
+                folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="ictanet-")))
+                for file in (path, journal):
+                    shutil.copyfile(file, folder / file.name)
+                database = connect(folder / path.name, write=False)
+            else:
+                database = connect(path, write=False, immutable=True)
+        yield stack.enter_context(closing(database))
 
 
 def stays(database: sqlite3.Connection) -> list[Stay]:
@@ -55,7 +76,7 @@ def choose_stay(database: sqlite3.Connection, run: str | None) -> tuple[Stay, "S
     if run is None:
         found = [stay for stay in stays(database) if stay.t > 0]
     else:
-        found = [stay for stay in stays(database) if stay.run == run]
+        found = [stay for stay in stays(database) if stay.run == folded(run)]
     if not found:
         raise InputError(f"The store has no stay {run or 'with signal'}. List its stays with: ictanet export --list")
     return found[-1], StayReader(database, found[-1].run)
