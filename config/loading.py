@@ -11,7 +11,7 @@ from pydantic import BaseModel, ValidationError
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Rule, Settings
-from ictanet.config.text import read_text, suggestion
+from ictanet.config.text import folded, read_text, suggestion
 
 _PRESETS = files("ictanet.config") / "presets"
 _AROUND_NAMES = " \"'“”‘’\u200b"  # noqa: RUF001
@@ -22,6 +22,15 @@ def read_settings(
     model: type[Settings], preset: str, config: Path | str | None, overrides: Mapping[str, Any] | None
 ) -> Settings:
     """`overrides` has dotted keys, such as `signal.high_hz`."""
+    try:
+        return _read_settings(model, folded(preset), config, overrides)
+    except RecursionError:
+        raise InputError("The settings are nested too deeply. A key has at most a section and a name.") from None
+
+
+def _read_settings(
+    model: type[Settings], preset: str, config: Path | str | None, overrides: Mapping[str, Any] | None
+) -> Settings:
     presets = sorted(entry.name.removesuffix(".toml") for entry in _PRESETS.iterdir())
     if preset not in presets:
         raise InputError(f"There is no preset '{preset}'. {suggestion(preset, presets)}")
@@ -48,7 +57,7 @@ def parse_assignment(assignment: str) -> tuple[str, Any]:
         raise InputError(f"--set {assignment} has no value. Write --set KEY=VALUE.")
     try:
         return key.strip(), tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
+    except (tomllib.TOMLDecodeError, RecursionError):
         return key.strip(), text.strip()
 
 
@@ -95,7 +104,7 @@ def _explain(error: ValidationError, model: type[Settings]) -> str:
         return f"'{key}' is a section, not a setting. {suggestion(key + '.', setting_keys(model))}"
     rule = problem["msg"].removeprefix("Value error, ")
     if not isinstance(value, dict):
-        subject = f"Setting {key} = {value!r}"
+        subject = f"Setting {key} = {value!r:.80}"
     elif key:
         subject = f"Setting {key}"
     else:

@@ -2,7 +2,9 @@
 
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from ictanet.config.text import folded
 
 MAX_WINDOW_SAMPLES = 32_000
 """Keeps a window's counts within the 16 bits of the fast kernels."""
@@ -16,10 +18,12 @@ def _listed(value: Any) -> Any:
 
 
 Listed = BeforeValidator(_listed)
+AnyCase = BeforeValidator(lambda value: folded(value) if isinstance(value, str) else value)
 Lag = Annotated[int, Field(ge=1, le=200)]
 Lags = Annotated[tuple[Lag, ...], Listed, Field(min_length=1, max_length=50)]
 Names = Annotated[tuple[str, ...], Listed]
-EstimatorIds = Annotated[Names, Field(min_length=1)]
+Id = Annotated[str, AfterValidator(folded)]
+EstimatorIds = Annotated[tuple[Id, ...], Listed, Field(min_length=1)]
 Step = Annotated[float, Field(ge=0.05, le=3600)]
 
 
@@ -41,7 +45,7 @@ class SignalSettings(Section):
     high_hz: float = 45.0
     mains_hz: Annotated[tuple[Annotated[float, Field(gt=1)], ...], Listed] = (50.0, 60.0)
     rate_hz: float = Field(200.0, ge=50, le=2048)
-    reference: Literal["auto", "average", "none", "bipolar", "rest"] = "auto"
+    reference: Annotated[Literal["auto", "average", "none", "bipolar", "rest"], AnyCase] = "auto"
     space: str = "sensor"
     forward: str = ""
 
@@ -106,12 +110,12 @@ class ChangeSettings(Section):
 class Rule(Section):
     """Raise an alert while a metric stays above or below a value."""
 
-    estimator: str
-    metric: str
+    estimator: Id
+    metric: Id
     above: float | None = None
     below: float | None = None
     duration_s: float = Field(5.0, ge=0)
-    priority: Literal["medium", "high"] = "medium"
+    priority: Annotated[Literal["medium", "high"], AnyCase] = "medium"
 
     @model_validator(mode="after")
     def _one_threshold(self) -> Self:

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import unicodedata
 from collections.abc import Iterable
 from difflib import get_close_matches
 from pathlib import Path
@@ -70,6 +71,11 @@ def _is_surely_japanese(letter: str) -> bool:
     """An accented letter and its neighbour often form one valid kanji, but not with these bytes, which kana have."""
     code = letter.encode("cp932")
     return 0x81 <= code[0] <= 0x9F and code[-1] > 0x7F
+
+
+def folded(text: str) -> str:
+    """One key for a name in any case, Unicode form and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()).split())
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -10,9 +10,11 @@ import numpy as np
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.config.text import suggestion
-from ictanet.replay.events.loading import labelled, load_marks
+from ictanet.replay.events.labels import labelled, paired
+from ictanet.replay.events.loading import load_marks
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import PathOrRaw, open_recording
+from ictanet.replay.readers.event_times import Timing
 from ictanet.replay.studies.paired import patient_in
 from ictanet.stream.arrays import Flags, Signals
 from ictanet.stream.inputs.items import Chunk, Gap, Mark, Notice
@@ -69,11 +71,12 @@ def open_subjects(recordings: Recordings, events: Events, patients: Sequence[str
         recording = open_recording(source)
         name = Path(source).name if isinstance(source, Path | str) else f"recording {number + 1}"
         if event_files:
-            recording = replace(recording, marks=tuple(load_marks(event_files[number])))
+            timing = Timing(name, recording.started, recording.duration_s)
+            recording = replace(recording, marks=tuple(load_marks(event_files[number], timing)))
             _check_onsets(recording.marks, recording.duration_s, name)
         playlist = Playlist([recording])
         in_path = (patient_in(Path(source)) or str(source)) if isinstance(source, Path | str) else name
-        subjects.append(Subject(name, playlist, playlist.marks, patients[number] if patients else in_path))
+        subjects.append(Subject(name, playlist, paired(playlist.marks), patients[number] if patients else in_path))
     return subjects
 
 
