@@ -25,6 +25,7 @@ def score(
         print(json.dumps(figures))
         return
     curve = figures.pop("curve")
+    del figures["counted"], figures["not_counted"]  # The log has named them.
     for name, value in figures.items():
         print(f"{name:22}{_shown(value)}")
     if curve:

@@ -1,16 +1,15 @@
-"""Events from wherever a user has them: a table, a recording's annotations, or a monitor's store."""
+"""Events from wherever a user has them: a list, a recording's annotations, or a monitor's store."""
 
-import re
-from collections.abc import Sequence
 from pathlib import Path
 
+from ictanet.replay.events.labels import paired
 from ictanet.replay.readers import open_recording
-from ictanet.replay.readers.bids import SUFFIXES
-from ictanet.replay.readers.tables import read_events, read_rows
+from ictanet.replay.readers.event_lists import read_events, stated_duration_s
+from ictanet.replay.readers.event_times import Timing
+from ictanet.replay.readers.formats import format_of, header_of
 from ictanet.stream.inputs.items import Mark
 from ictanet.stream.store.reading import choose_stay, open_store
 
-SEIZURE = re.compile(r"(?i)^sz|seiz|^ictal")
 _SQLITE_SIGNATURE = b"SQLite format 3"
 
 
@@ -22,13 +21,13 @@ def is_store(path: Path) -> bool:
         return False
 
 
-def load_marks(path: Path) -> list[Mark]:
-    """From a store: its latest stay's marks and annotations, but not its alerts."""
+def load_marks(path: Path, timing: Timing) -> list[Mark]:
+    """With onsets and ends paired. From a store: its latest stay's marks and annotations, but not its alerts."""
     if is_store(path):
-        return _stored_marks(path)
-    if path.suffix.casefold() in SUFFIXES:
-        return list(open_recording(path).marks)
-    return read_events(path)
+        return paired(_stored_marks(path))
+    if format_of(header_of(path)):
+        return paired(open_recording(path).marks)
+    return paired(read_events(path, timing))
 
 
 def _stored_marks(path: Path) -> list[Mark]:
@@ -46,15 +45,4 @@ def length_of(path: Path) -> float | None:
     """Of the recording, where the file says it."""
     if is_store(path):
         return None
-    if path.suffix.casefold() in SUFFIXES:
-        return open_recording(path).duration_s
-    return next((row.seconds("recordingduration") for row in read_rows(path, "onset")), None)
-
-
-def labelled(marks: Sequence[Mark], label: str | None) -> list[Mark]:
-    """The marks whose text holds `label`. Without one: the seizures, or if none is, those that have a duration."""
-    if label is not None:
-        exact = [mark for mark in marks if mark.text.casefold() == label.casefold()]
-        return exact or [mark for mark in marks if label.casefold() in mark.text.casefold()]
-    seizures = [mark for mark in marks if SEIZURE.search(mark.text)]
-    return seizures or [mark for mark in marks if mark.duration_s > 0]
+    return open_recording(path).duration_s if format_of(header_of(path)) else stated_duration_s(path)

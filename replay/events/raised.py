@@ -1,18 +1,23 @@
 """The alerts to be scored, from a store or from the files of `analyze`."""
 
 import csv
+import logging
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import NamedTuple
 
 from ictanet.config.errors import InputError
 from ictanet.replay.batch.archive import read_run
 from ictanet.replay.events.loading import is_store, length_of
-from ictanet.replay.readers.tables import mark_of, read_rows
+from ictanet.replay.readers.event_lists import event_rows, marks_of
+from ictanet.replay.readers.event_times import Timing
 from ictanet.stream.changes.episodes import Scores, episodes_in
 from ictanet.stream.changes.spells import UNJUDGED
 from ictanet.stream.inputs.items import Mark
 from ictanet.stream.store.reading import choose_stay, open_store
+
+log = logging.getLogger(__name__)
 
 SENSITIVITIES = (0.25, 0.35, 0.5, 0.7, 0.85, 1.0, 1.2, 1.4, 2.0, 2.8, 4.0)
 """The setting's whole range, more finely near its default."""
@@ -37,6 +42,7 @@ class Alerts(NamedTuple):
     """For how long in that the detector could not judge, if that is known."""
     by_sensitivity: dict[float, list[Raised]]
     """The detector's own alerts at each of `SENSITIVITIES`. Empty where its scores were not kept."""
+    timing: Timing
 
 
 def load_alerts(path: Path, priority: str) -> Alerts:
@@ -55,21 +61,24 @@ def _stored(path: Path, priorities: Sequence[str]) -> Alerts:
                 mark = Mark(reader.start_s + alert.onset, alert.summary, end - alert.onset)
                 raised.append(Raised(mark, None if alert.raised is None else reader.start_s + alert.raised))
         watched = Span(reader.start_s, reader.start_s + stay.t)
-        return Alerts(raised, watched, _total_s(reader.spells(UNJUDGED)), {})
+        started = datetime.fromtimestamp(stay.started, UTC).astimezone() if stay.source == "live" else None
+        return Alerts(raised, watched, _total_s(reader.spells(UNJUDGED)), {}, Timing(None, started, watched.end))
 
 
 def _tabled(path: Path, priorities: Sequence[str]) -> Alerts:
-    rows = (row for row in read_rows(path, "onset") if row.cells.get("priority", "high").casefold() in priorities)
-    raised = [Raised(mark_of(row), row.seconds("raised")) for row in rows]
-    raised = [each for each in raised if each.mark.text.casefold() != "bckg"]
     run = read_run(path.parent)
+    started = datetime.fromisoformat(run["started"]) if run.get("started") else None
+    timing = Timing(run.get("file"), started, run.get("recording_duration"))
+    rows = [row for row in event_rows(path) if row.cells.get("priority", "high").casefold() in priorities]
+    raised = [Raised(mark, row.seconds("raised")) for row, mark in marks_of(rows, timing, log.warning)]
+    raised = [each for each in raised if each.mark.text.casefold() != "bckg"]
     if "start" not in run:
         length_s = length_of(path)
-        return Alerts(raised, Span(0, length_s) if length_s else None, None, {})
+        return Alerts(raised, Span(0, length_s) if length_s else None, None, {}, timing)
     watched = Span(run["start"], run["start"] + run["duration"])
     scores = _read_scores(path.with_name("scores.csv"), watched.start) if path.name == "events.tsv" else []
     curve = {each: _alerts_from(scores, each, priorities) for each in SENSITIVITIES} if scores else {}
-    return Alerts(raised, watched, _total_s(run.get("unjudged", [])), curve)
+    return Alerts(raised, watched, _total_s(run.get("unjudged", [])), curve, timing)
 
 
 def _read_scores(path: Path, start_s: float) -> list[Scores]:

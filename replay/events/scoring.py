@@ -1,6 +1,7 @@
 """Alerts against reference events, by SzCORE's event rules."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -12,11 +13,13 @@ from timescoring.scoring import EventScoring
 
 from ictanet.config.errors import InputError
 from ictanet.config.text import suggestion
-from ictanet.replay.batch.archive import read_run
-from ictanet.replay.events.loading import SEIZURE, labelled, length_of, load_marks
+from ictanet.replay.batch.archive import origin_of, read_run
+from ictanet.replay.events.labels import counts_as_seizure, labelled
+from ictanet.replay.events.loading import length_of, load_marks
 from ictanet.replay.events.raised import Raised, Span, load_alerts
-from ictanet.replay.readers.bids import find_recordings
-from ictanet.replay.readers.tables import UNNAMED
+from ictanet.replay.readers.folders import find_recordings
+from ictanet.replay.readers.formats import format_of
+from ictanet.replay.readers.patient_lists import is_patient_list
 from ictanet.stream.inputs.items import Mark
 
 log = logging.getLogger(__name__)
@@ -40,6 +43,9 @@ class Score:
     """For each event, from its onset until its alert was raised. None if it was missed, or that time is unknown."""
     curve: dict[float, "Score"] = field(default_factory=dict)
     """`alerts.sensitivity` → the score with it."""
+    counted: dict[str, int] = field(default_factory=dict)
+    not_counted: dict[str, int] = field(default_factory=dict)
+    """The reference's labels → how many events have each."""
 
     def figures(self) -> dict[str, Any]:
         claimed = self.found + self.false_alerts
@@ -56,6 +62,8 @@ class Score:
             "false_alerts_per_day": 24 * self.false_alerts / self.hours,
             "median_delay_s": median(delays_s) if delays_s else None,
             "delays_s": list(self.delays_s),
+            "counted": self.counted,
+            "not_counted": self.not_counted,
             "curve": [_point(setting, score.figures()) for setting, score in self.curve.items()],
         }
 
@@ -121,13 +129,15 @@ def _delay_s(raised: Sequence[Raised], event: Span) -> float | None:
 def score_paths(alerts: Path, reference: Path, priority: str, label: str | None, duration_s: float | None) -> Score:
     """Only what was analysed is scored."""
     scores = []
-    texts: set[str] = set()
+    counted: Counter[str] = Counter()
+    listed: Counter[str] = Counter()
     for alerts_path, reference_path in _pairs(alerts, reference):
         found = load_alerts(alerts_path, priority)
-        known = load_marks(reference_path)
-        texts.update(mark.text for mark in known)
+        known = load_marks(reference_path, found.timing._replace(duration_s=duration_s or found.timing.duration_s))
         span = _scored_span(found.watched, reference_path, duration_s)
         events = _reference_events(known, label)
+        listed.update(mark.text for mark in known)
+        counted.update(mark.text for mark in events)
         if found.watched:
             events = _within(span, events)
         score = _score_raised(found.raised, events, span)
@@ -136,12 +146,20 @@ def score_paths(alerts: Path, reference: Path, priority: str, label: str | None,
             curve[setting] = _score_raised([each for each in raised if each.mark.t <= span.end], events, span)
         unjudged_hours = None if found.unjudged_s is None else found.unjudged_s / 3600
         scores.append(replace(score, unjudged_hours=unjudged_hours, curve=curve))
-    total = _total(scores)
-    if label and not labelled([Mark(0, text) for text in texts], label):
-        raise InputError(f"No event is labelled '{label}'. {suggestion(label, texts)}")
-    if texts and not total.events:
-        log.warning("No seizure to score against. --label picks other events, of: %r", sorted(texts)[:LABELS_SHOWN])
-    return total
+    if label and not counted:
+        raise InputError(f"No event is labelled '{label}'. {suggestion(label, listed)}")
+    not_counted = listed - counted
+    log.warning("Counted as events: %s. Not counted: %s.", _listing(counted), _listing(not_counted))
+    if not_counted and not counted:
+        log.warning("No seizure to score against. --label picks other events.")
+    return replace(_total(scores), counted=dict(counted), not_counted=dict(not_counted))
+
+
+def _listing(labels: Counter[str]) -> str:
+    shown = [f"{label!r} × {count}" for label, count in labels.most_common(LABELS_SHOWN)]
+    if len(labels) > LABELS_SHOWN:
+        shown.append(f"{len(labels) - LABELS_SHOWN} other labels")
+    return ", ".join(shown) or "none"
 
 
 def _scored_span(watched: Span | None, reference: Path, duration_s: float | None) -> Span:
@@ -163,7 +181,7 @@ def _scored_span(watched: Span | None, reference: Path, duration_s: float | None
 def _reference_events(marks: Sequence[Mark], label: str | None) -> list[Mark]:
     if label:
         return labelled(marks, label)
-    return [mark for mark in marks if SEIZURE.search(mark.text) or mark.text == UNNAMED]
+    return [mark for mark in marks if counts_as_seizure(mark)]
 
 
 def _within(span: Span, events: Sequence[Mark]) -> list[Mark]:
@@ -180,17 +198,23 @@ def _timed_from(span: Span, marks: Sequence[Mark]) -> list[Mark]:
 
 def _pairs(alerts: Path, reference: Path) -> Iterator[tuple[Path, Path]]:
     """A folder of `analyze` results goes with a folder of recordings, by file name."""
-    if not reference.is_dir():
-        table = alerts / "events.tsv" if alerts.is_dir() else alerts
-        yield table, reference
-        return
     tables = sorted(alerts.glob("*/events.tsv"))
+    if not reference.is_dir() or format_of(reference):
+        if not tables or (alerts / "events.tsv").exists():
+            tables = [alerts / "events.tsv" if alerts.is_dir() else alerts]
+        if len(tables) > 1 and not is_patient_list(reference):
+            raise InputError(f"{alerts} holds {len(tables)} results, and {reference} speaks of one. Name its folder.")
+        yield from ((table, reference) for table in tables)
+        return
+    if (alerts / "events.tsv").exists():
+        tables = [alerts / "events.tsv"]
     recordings = find_recordings(reference)
     if not tables:
         raise InputError(f"{alerts} holds no results. Give the --out folder of ictanet analyze.")
     for table in tables:
-        analysed = read_run(table.parent).get("file")
-        matching = [path for path in recordings if path.name == analysed]
+        run = read_run(table.parent)
+        matching = [path for path in recordings if path.name == run.get("file")]
+        matching = [path for path in matching if origin_of([path]) == run.get("origin")] or matching
         if len(matching) != 1:
             raise InputError(
                 f"{len(matching)} recordings in {reference} match {table.parent}. Score that one by itself."

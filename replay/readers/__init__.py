@@ -1,15 +1,22 @@
 """Readers for recordings on disk."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ictanet.config.errors import InputError
-from ictanet.replay.readers.bids import with_sidecars
 from ictanet.replay.readers.edf import open_edf
+from ictanet.replay.readers.formats import format_of, header_of, no_format
 from ictanet.replay.readers.recording import Recording
+from ictanet.replay.readers.sidecars import with_sidecars
+from ictanet.stream.preprocessing.labels import contact, is_generic, parse_label, scalp_positions
+from ictanet.stream.preprocessing.montage import RATES_HZ
+from ictanet.stream.preprocessing.screening import SCREENED_S, not_eeg_by_signal
 
 PathOrRaw = Path | str | Any
 """A path, or an mne Raw."""
+MOST_SCREENED = 600
+"""A file with more channels is refused anyway."""
 
 
 def open_recording(source: PathOrRaw, stream: str | None = None) -> Recording:
@@ -19,27 +26,71 @@ def open_recording(source: PathOrRaw, stream: str | None = None) -> Recording:
             raise InputError(f"A recording is a path or an mne Raw, not {type(source).__name__}. See mne.io.RawArray.")
         from ictanet.replay.readers.through_mne import from_raw
 
-        return from_raw(source)
+        return _checked(from_raw(source))
     path = Path(source)
     try:
         if not path.exists():
             raise InputError(f"There is no file {path}. Check the path.")
-        if path.is_dir() and not path.suffix:
+        if path.is_dir() and format_of(path) is None:
             raise InputError(f"{path} is a folder. Name the recordings in it.")
-        return with_sidecars(_open(path, stream), path)
+        path = header_of(path)
+        return _checked(with_sidecars(_open(path, stream), path))
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
 
 
 def _open(path: Path, stream: str | None) -> Recording:
-    """mne and pyxdf are slow to import, so each is imported only for a file that needs it."""
-    suffix = path.suffix.casefold()
-    if suffix in (".edf", ".bdf", ".rec"):
-        return open_edf(path)
-    if suffix in (".xdf", ".xdfz"):
-        from ictanet.replay.readers.xdf import open_xdf
+    """The other readers' libraries are slow to import, so each is imported only for a file that needs it."""
+    form = format_of(path)
+    if form is None:
+        raise no_format(path)
+    match form.reader:
+        case "edf":
+            return open_edf(path)
+        case "xdf":
+            from ictanet.replay.readers.xdf import open_xdf
 
-        return open_xdf(path, stream)
+            return open_xdf(path, stream)
+        case "text":
+            from ictanet.replay.readers.text_exports import open_text_export
+
+            return open_text_export(path)
+        case "micromed":
+            from ictanet.replay.readers.micromed import open_micromed
+
+            return open_micromed(path, form)
     from ictanet.replay.readers.through_mne import open_with_mne
 
-    return open_with_mne(path)
+    return open_with_mne(path, form)
+
+
+def _checked(recording: Recording) -> Recording:
+    outside = [mark for mark in recording.marks if mark.t + mark.duration_s < 0 or mark.t > recording.duration_s]
+    if outside:
+        count = f"{len(outside)} of {len(recording.marks)}"
+        notice = f"{count} marks lie outside the signal, perhaps by another clock, and cannot be placed."
+        recording = replace(recording, notices=(*recording.notices, notice))
+    return _screened(recording)
+
+
+def _screened(recording: Recording) -> Recording:
+    """Notes each merely numbered channel that is no EEG at the start, in the middle and at the end."""
+    layout = recording.layout
+    rows = [row for row, channel in enumerate(layout.channels) if _is_merely_numbered(channel.label)]
+    total = recording.stretches[-1].first + recording.stretches[-1].count
+    length = min(round(SCREENED_S * layout.rate_hz), total)
+    if not 0 < len(rows) <= MOST_SCREENED or not RATES_HZ[0] <= layout.rate_hz <= RATES_HZ[1]:
+        return recording
+    probes = [recording.read(first, first + length) for first in sorted({0, (total - length) // 2, total - length})]
+    channels = list(layout.channels)
+    for row in rows:
+        verdicts = (not_eeg_by_signal(probe[row], layout.rate_hz) for probe in probes)
+        first = next(verdicts)
+        if first and all(verdicts):
+            channels[row] = replace(channels[row], doubt=first)
+    return replace(recording, layout=replace(layout, channels=tuple(channels)))
+
+
+def _is_merely_numbered(label: str) -> bool:
+    electrode = parse_label(label).electrode
+    return is_generic(label) or (electrode not in scalp_positions() and contact(electrode) is not None)

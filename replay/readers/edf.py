@@ -4,6 +4,7 @@ The libraries at hand load BDF whole, or close the gaps of EDF+D silently, so th
 """
 
 from collections import Counter
+from dataclasses import replace
 from datetime import timedelta
 from itertools import pairwise
 from math import gcd
@@ -15,9 +16,10 @@ from scipy.signal import resample_poly
 from ictanet.config.errors import InputError
 from ictanet.replay.readers.edf_annotations import read_annotations
 from ictanet.replay.readers.edf_header import EDF_SAMPLE_BYTES, Header, SignalHeader, read_header
-from ictanet.replay.readers.recording import Recording, Stretch
+from ictanet.replay.readers.recording import Recording, Stretch, read_trigger
 from ictanet.stream.arrays import Floats
 from ictanet.stream.inputs.items import Channel, Layout, Mark
+from ictanet.stream.inputs.triggers import is_trigger
 from ictanet.stream.preprocessing.labels import not_eeg
 
 SLOWEST_RESAMPLED_HZ = 90
@@ -26,6 +28,9 @@ MAX_RESAMPLING_FACTOR = 4096
 """The resampling filter's length grows with the factor."""
 FILTER_REACH = 10
 """`resample_poly` looks this many samples of the slower rate to each side."""
+BIOSEMI_CODES = 2**16
+LEAST_STATUS_GAIN = 0.03
+"""BioSemi keeps flags above its codes, and declares a gain of 1 or 1/32. A smaller one is another writer's."""
 ONSET_ROUNDING_S = 0.002
 """Writers round the records' onsets."""
 
@@ -53,18 +58,46 @@ def open_edf(path: Path) -> Recording:
     def read(first: int, stop: int) -> Floats:
         if path.stat().st_size < header.size + header.records * header.record_bytes:
             raise InputError(f"{path} became shorter while it was read. Run again once it is complete.")
-        # Mapped anew for each piece, so that the pages of a long file do not pile up in memory.
-        data = np.memmap(path, np.uint8, "r", header.size, (header.records, header.record_bytes)).view(np.ndarray)
+        data = _mapped(path, header)
         return np.array([_at_rate(data, header, signal, per_record, first, stop) for signal in readable])
+
+    stretches = _stretches(path, header, annotations.record_onsets, per_record)
+    marks = [Mark(mark.t - first_s, mark.text, mark.duration_s) for mark in annotations.marks]
+    for signal in signals:
+        if is_trigger(_channel(signal)) and signal.per_record:
+            triggered, problems = _trigger_marks(path, header, signal, stretches, per_record)
+            marks += triggered
+            notices += problems
 
     return Recording(
         layout=Layout(tuple(map(_channel, readable)), rate_hz, unreadable),
-        stretches=_stretches(path, header, annotations.record_onsets, per_record),
+        stretches=stretches,
         read=read,
-        marks=tuple(Mark(mark.t - first_s, mark.text, mark.duration_s) for mark in annotations.marks),
+        marks=tuple(marks),
         notices=tuple(notices),
         started=header.started + timedelta(seconds=first_s) if header.started else None,
     )
+
+
+def _mapped(path: Path, header: Header) -> np.ndarray:
+    """Anew for each piece, so that the pages of a long file do not pile up in memory."""
+    return np.memmap(path, np.uint8, "r", header.size, (header.records, header.record_bytes)).view(np.ndarray)
+
+
+def _trigger_marks(
+    path: Path, header: Header, signal: SignalHeader, stretches: tuple[Stretch, ...], per_record: int
+) -> tuple[list[Mark], list[str]]:
+    is_biosemi_status = header.sample_bytes != EDF_SAMPLE_BYTES and signal.label.casefold() == "status"
+    has_flags = is_biosemi_status and (signal.fault or abs(signal.gain) >= LEAST_STATUS_GAIN)
+    coded = replace(signal, gain=1.0, zero=0.0) if has_flags or signal.fault else signal
+
+    def read(first: int, stop: int) -> Floats:
+        values = _samples(_mapped(path, header), header, coded, first, stop)
+        return values % BIOSEMI_CODES if has_flags else values
+
+    own = signal.per_record
+    spans = [Stretch(each.t, each.first * own // per_record, each.count * own // per_record) for each in stretches]
+    return read_trigger(signal.label, own / header.record_s, spans, read)
 
 
 def _channel(signal: SignalHeader) -> Channel:

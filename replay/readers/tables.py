@@ -4,22 +4,15 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
 from ictanet.config.errors import InputError
-from ictanet.config.text import read_text
-from ictanet.stream.inputs.items import Mark
+from ictanet.config.text import folded, read_text
 
-# Where an event's label may stand, the likeliest first.
-_LABEL_COLUMNS = (
-    *("eventtype", "event_type", "trial_type", "trialtype", "label", "description", "text", "event", "type"),
-    *("annotation", "marker", "name", "value", "comment", "note"),
-)
 _COMMENT = re.compile(r"#(?![A-Z/0]+[!?]$|N/A$|#+$)")  # Not a spreadsheet's #VALUE! or #N/A.
-UNNAMED = "event"
-_MISSING = ("", "n/a", "na", "nan", "none", "null", "-", "#n/a")
+MISSING = ("", "n/a", "na", "nan", "none", "null", "-", "#n/a")
 _DELIMITERS = "\t;,| "
 _HEADER_WITHIN_LINES = 50
 """An export may begin with a title or notes."""
@@ -28,7 +21,8 @@ _HEADER_LETTERS = 10_000
 _LONGEST_S = 1e9
 """Over thirty years: a larger number is no time in a recording."""
 _THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2},\d{3}")
-_UNIT_SUFFIX = re.compile(r"\s*[(\[](s|sec|seconds)[)\]]$|_s$")
+_SECONDS = re.compile(r"(?i)\s*(s|secs?|seconds)$")
+_UNIT_SUFFIX = re.compile(r"\s*[(\[](s|secs?|seconds|h+:mm:ss)[)\]]$|_(s|secs?|seconds)$")
 
 
 @dataclass(frozen=True)
@@ -40,11 +34,11 @@ class Row:
     def seconds(self, column: str) -> float | None:
         """A number with a decimal point or comma, or h:mm:ss. None if the cell is empty or n/a."""
         text = self.cells.get(column, "")
-        if text.casefold() in _MISSING:
+        if text.casefold() in MISSING:
             return None
         if _THOUSANDS_OR_DECIMALS.fullmatch(text):
             raise self.error(f"{column} '{text}' may be thousands or decimals. Write it with a point and no comma")
-        plain = text.replace("−", "-").replace(",", ".").removesuffix("s").strip()
+        plain = _SECONDS.sub("", text.replace("−", "-").replace(",", "."))
         try:
             parts = [float(part) for part in plain.split(":")]
         except ValueError:
@@ -58,21 +52,28 @@ class Row:
         return InputError(f"{self.path}, line {self.line}: {problem}.")
 
 
-def read_rows(path: Path, key: str) -> Iterator[Row]:
-    """The rows under the first line that has the column `key`. Column names are in lower case, without units."""
+def read_rows(path: Path, key: str, is_key: Callable[[str], bool] | None = None) -> Iterator[Row]:
+    """The rows under the first line that has the column `key`, or one that `is_key`.
+
+    Column names are in lower case, without a unit of seconds. A title or notes may stand above, and mne writes the
+    names in a comment.
+    """
     lines = read_text(path).split("\n")
-    for number, line in enumerate(lines[:_HEADER_WITHIN_LINES], start=1):
-        if line.startswith("#"):
-            continue
-        for delimiter in _DELIMITERS:
-            header = _header(line, delimiter)
-            if key not in header:
-                continue
-            if len(header) > 1:
-                return _rows(path, lines[number:], number, header, delimiter)
-            if delimiter == _DELIMITERS[-1]:  # Nothing splits it, so the table has this one column.
-                return _rows(path, lines[number:], number, header, "\t")
-    raise InputError(f"{path} has no column '{key}'. Its first line must name the columns.")
+    top = list(enumerate(lines[:_HEADER_WITHIN_LINES], start=1))
+    plain = [(number, line) for number, line in top if not line.startswith("#")]
+    commented = [(number, line.lstrip("# ")) for number, line in top if line.startswith("#")]
+    for candidates, fits in ((plain, key.__eq__), (plain, is_key), (commented, key.__eq__)):
+        for number, line in candidates if fits else []:
+            for delimiter in _DELIMITERS:
+                header = _header(line, delimiter)
+                if not fits or not any(map(fits, header)):
+                    continue
+                exact = key in header
+                if len(list(filter(None, header))) > 1 and (exact or delimiter != " "):
+                    return _rows(path, lines[number:], number, header, delimiter)
+                if exact and (len(header) > 1 or delimiter == _DELIMITERS[-1]):  # The table has this one column.
+                    return _rows(path, lines[number:], number, header, delimiter if len(header) > 1 else "\t")
+    raise InputError(f"{path} has no column '{key}'. A line near its top must name the columns.")
 
 
 def _header(line: str, delimiter: str) -> list[str]:
@@ -81,7 +82,7 @@ def _header(line: str, delimiter: str) -> list[str]:
 
 
 def _column(name: str) -> str:
-    bare = name.strip(" \"'\u200b").casefold()
+    bare = folded(name.strip(" \"'\u200b"))
     return _UNIT_SUFFIX.sub("", bare).replace(" ", "_")
 
 
@@ -104,33 +105,3 @@ def _rows(path: Path, lines: list[str], above: int, header: list[str], delimiter
             yield row
     except csv.Error as error:
         raise InputError(f"{path}, line {above + reader.line_num}: {error}. Check its quotes.") from None
-
-
-def mark_of(row: Row) -> Mark:
-    onset = row.seconds("onset")
-    duration = row.seconds("duration")
-    if onset is None:
-        raise row.error("the onset is missing. Give it in seconds")
-    lookalikes = [name for name in row.cells if name.startswith("duration")]
-    if lookalikes and "duration" not in row.cells:
-        raise row.error(f"the unit of '{lookalikes[0]}' is unclear. Call the column duration, and give it in seconds")
-    if duration is None:
-        end = row.seconds("end") or row.seconds("offset")
-        duration = 0.0 if end is None else end - onset
-    if duration < 0:
-        raise row.error("the event ends before it begins. Correct its duration")
-    return Mark(onset, _label(row), duration)
-
-
-def _label(row: Row) -> str:
-    for column in _LABEL_COLUMNS:
-        label = row.cells.get(column, "")
-        if label.casefold() not in _MISSING:
-            return label
-    return UNNAMED
-
-
-def read_events(path: Path) -> list[Mark]:
-    """SzCORE's background rows are no events."""
-    marks = [mark for mark in map(mark_of, read_rows(path, "onset")) if mark.text.casefold() != "bckg"]
-    return sorted(marks, key=lambda mark: mark.t)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +10,24 @@ import mne
 import numpy as np
 
 from ictanet.config.errors import InputError
-from ictanet.replay.readers.recording import Recording, Stretch
+from ictanet.replay.readers.formats import Format, unreadable
+from ictanet.replay.readers.recording import Recording, Stretch, read_trigger
 from ictanet.stream.arrays import Floats
 from ictanet.stream.inputs.items import Channel, Layout, Mark
 
 _BREAK = re.compile(r"(?i)^((edge|bad) )?boundary$|^new segment|^bad_acq_skip$")
 """The annotations by which mne and the vendors mark a break in the recording."""
-_CAUSE_LETTERS = 160
-"""Enough of a reader's own message for one line."""
 
 
-def open_with_mne(path: Path) -> Recording:
+def open_with_mne(path: Path, form: Format) -> Recording:
+    options = dict(form.options)
     try:
         with warnings.catch_warnings(action="ignore"):
-            return from_raw(mne.io.read_raw(path, verbose="ERROR"))
+            return from_raw(getattr(mne.io, form.reader)(path, **options, verbose="ERROR"))
+    except InputError:
+        raise
     except Exception as error:  # Each vendor's reader fails in its own way.
-        first_line = str(error).strip().split("\n")[0]
-        cause = first_line[:_CAUSE_LETTERS].rstrip(". ")
-        raise InputError(f"Cannot read {path} as a recording ({cause}). Export it as EDF.") from None
+        raise unreadable(path, form, error) from None
 
 
 def from_raw(raw: Any) -> Recording:
@@ -50,13 +51,25 @@ def from_raw(raw: Any) -> Recording:
             raise InputError(f"The recording cannot be read past {first / rate_hz:.0f} s ({error}).") from None
 
     channels = tuple(Channel(raw.ch_names[row], "V", kinds[row]) for row in rows)
+    notices = []
+    for row, channel in zip(rows, channels, strict=True):
+        if channel.kind == "stim":
+            triggered, problems = read_trigger(channel.label, rate_hz, stretches, partial(_read_row, raw, row))
+            annotated = {round(mark.t, 2) for mark in marks}
+            marks += [mark for mark in triggered if round(mark.t, 2) not in annotated]
+            notices += problems
     return Recording(
         layout=Layout(channels, rate_hz, dict.fromkeys(bads, "marked as bad in the recording")),
         stretches=stretches,
         read=read,
         marks=tuple(mark for mark in marks if not _BREAK.match(mark.text)),
+        notices=tuple(notices),
         started=raw.info["meas_date"],
     )
+
+
+def _read_row(raw: Any, row: int, first: int, stop: int) -> Floats:
+    return np.asarray(raw.get_data([row], first, stop, verbose="ERROR")[0])
 
 
 def _stretches(breaks: list[Mark], samples: int, rate_hz: float) -> tuple[Stretch, ...]:

@@ -1,63 +1,26 @@
 """XDF, as LabRecorder writes it. pyxdf loads the whole file."""
 
 import logging
-from collections.abc import Iterator
+import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pyxdf
 
 from ictanet.config.errors import InputError
-from ictanet.replay.readers.recording import Recording, Stretch
+from ictanet.config.text import folded
+from ictanet.replay.readers.recording import Recording, read_trigger
+from ictanet.replay.readers.timeline import Timeline
 from ictanet.stream.arrays import Floats
-from ictanet.stream.inputs.items import Channel, Chunk, Gap, Item, Layout, Mark, Notice
-from ictanet.stream.inputs.timestamps import SampleClock
+from ictanet.stream.inputs.items import Channel, Layout, Mark, channel_kind
+from ictanet.stream.inputs.triggers import Trigger, is_marker_kind, is_trigger, sample_marks
 from ictanet.stream.preprocessing.montage import RATES_HZ
 
 MAX_XDF_GB = 4
 """The whole file has to fit in memory."""
-
-
-class _Anchor(NamedTuple):
-    """One sample's LSL time stamp, and its time in the recording."""
-
-    stamp: float
-    t: float
-
-
-class _Timeline:
-    """The gaps in a stream's time stamps, found as the monitor would find them."""
-
-    def __init__(self, stamps: Floats, rate_hz: float) -> None:
-        self.stretches = [Stretch(0.0, 0, 0)]
-        self.notices: list[str] = []
-        self._anchors: list[_Anchor] = []
-        for item in _clocked(stamps, rate_hz):
-            last = self.stretches[-1]
-            match item:
-                case Chunk():
-                    self._anchors.append(_Anchor(item.samples[0, 0], last.t + last.count / rate_hz))
-                    self.stretches[-1] = replace(last, count=last.count + item.samples.shape[1])
-                case Gap():
-                    self.stretches.append(Stretch(item.until, last.first + last.count, 0))
-                case Notice():
-                    self.notices.append(item.text)
-
-    def time_of(self, stamp: float) -> float:
-        nearest = min(self._anchors, key=lambda anchor: abs(anchor.stamp - stamp))
-        return float(nearest.t + stamp - nearest.stamp)
-
-
-def _clocked(stamps: Floats, rate_hz: float) -> Iterator[Item]:
-    """The stamps also stand in for the samples, so each chunk that comes out tells its own stamps."""
-    clock = SampleClock(rate_hz)
-    per_second = round(rate_hz)
-    for first in range(0, len(stamps), per_second):
-        piece = stamps[first : first + per_second]
-        yield from clock.push(piece[None], piece)
-    yield from clock.flush()
 
 
 def open_xdf(path: Path, stream: str | None) -> Recording:
@@ -65,18 +28,24 @@ def open_xdf(path: Path, stream: str | None) -> Recording:
     eeg = _choose(path, [each for each in streams if len(each["time_stamps"])], stream)
     samples = eeg["time_series"].T
     rate_hz = _rate_hz(eeg)
-    timeline = _Timeline(eeg["time_stamps"], rate_hz)
-    marker_streams = [each for each in streams if _rate_hz(each) == 0]
+    timeline = Timeline(eeg["time_stamps"], rate_hz)
+    channels = _channels(eeg)
     marks = []
-    for markers in marker_streams:
-        for stamp, values in zip(markers["time_stamps"], markers["time_series"], strict=True):
-            marks.append(Mark(timeline.time_of(stamp), " ".join(map(str, values)), kind="mark"))
+    notices = list(timeline.notices)
+    for row, channel in enumerate(channels):
+        if is_trigger(channel):
+            triggered, problems = read_trigger(channel.label, rate_hz, timeline.stretches, partial(_part, samples[row]))
+            marks += triggered
+            notices += problems
+    for markers in streams:
+        if markers is not eeg and len(markers["time_stamps"]):
+            marks += _marks(markers, timeline, notices)
     return Recording(
-        layout=Layout(_channels(eeg["info"], len(samples)), rate_hz),
+        layout=Layout(channels, rate_hz),
         stretches=tuple(timeline.stretches),
         read=lambda first, stop: np.asarray(samples[:, first:stop], np.float64),
         marks=tuple(marks),
-        notices=tuple(timeline.notices),
+        notices=tuple(notices),
     )
 
 
@@ -111,21 +80,55 @@ def _choose(path: Path, streams: list[Any], name: str | None) -> Any:
     if not signals:
         raise InputError(f"{path} holds no EEG: no stream has samples at {slowest_hz} Hz or more. Check the recording.")
     if name:
-        matching = [each for each in signals if _field(each["info"], "name") == name]
+        matching = [each for each in signals if folded(name) in map(folded, _names(each))]
+        exact = [each for each in matching if name in _names(each)]
+        matching = exact or matching
     else:
-        matching = [each for each in signals if _field(each["info"], "type").casefold() == "eeg"]
+        matching = [each for each in signals if re.search("(?i)eeg|ecog", _field(each["info"], "type"))]
     if len(matching) != 1:
-        names = ", ".join(_field(each["info"], "name") for each in signals)
-        raise InputError(f"{path} has {len(matching)} matching EEG streams among ({names}). Name one with --stream.")
+        listed = "; ".join("{2}: {0}, source id {1}".format(*_names(each)) for each in signals)
+        raise InputError(
+            f"{path} has {len(matching)} matching EEG streams among ({listed}). "
+            "Give one's number, name or source id with --stream."
+        )
     return matching[0]
 
 
-def _channels(info: Any, count: int) -> tuple[Channel, ...]:
+def _names(stream: Any) -> tuple[str, str, str, str]:
+    info = stream["info"]
+    name = _field(info, "name")
+    return name, _field(info, "source_id"), str(info["stream_id"]), f"{name}@{_field(info, 'hostname')}"
+
+
+def _part(values: Floats, first: int, stop: int) -> Floats:
+    return values[first:stop]
+
+
+def _marks(stream: Any, timeline: Timeline, notices: list[str]) -> list[Mark]:
+    """Text gives marks at any declared rate. Numbers do if they are irregular, or are declared to be markers."""
+    info = stream["info"]
+    stamps = stream["time_stamps"]
+    kind = _field(info, "type")
+    is_steady = len(stamps) > max(_rate_hz(stream) * np.ptp(stamps) / 2, 2) and _rate_hz(stream) > 0
+    if _field(info, "channel_format") == "string" or (not is_steady and (is_marker_kind(kind) or not _rate_hz(stream))):
+        channels = _channels(stream)
+        samples = zip(stream["time_series"], stamps, strict=True)
+        return [mark for values, at in samples for mark in sample_marks(values, timeline.time_of(at), channels, kind)]
+    if not is_marker_kind(kind):
+        return []
+    trigger = Trigger(_field(info, "name"), rate_hz=_rate_hz(stream))
+    by_count = trigger.push(stream["time_series"][:, 0], 0.0)
+    notices += filter(None, [trigger.problem])
+    return [replace(mark, t=timeline.time_of(stamps[round(mark.t * _rate_hz(stream))])) for mark in by_count]
+
+
+def _channels(stream: Any) -> tuple[Channel, ...]:
     """A stream may describe fewer channels than it has, or more."""
+    info = stream["info"]
     described = (_field(info, "desc", "channels") or {}).get("channel", [])
     channels = []
-    for row in range(count):
+    for row in range(int(_field(info, "channel_count"))):
         node = described[row] if row < len(described) else None
         label = _field(node, "label") or f"ch{row + 1}"
-        channels.append(Channel(label, _field(node, "unit"), _field(node, "type")))
+        channels.append(Channel(label, _field(node, "unit"), channel_kind(_field(node, "type"), _field(info, "type"))))
     return tuple(channels)

@@ -1,5 +1,6 @@
 """The directed differential connectivity graph, and the contacts that lead in it (Amini and others 2011)."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +12,7 @@ from scipy.signal import oaconvolve
 
 from ictanet.config.errors import InputError
 from ictanet.replay.batch.analysis import Progress
+from ictanet.replay.events.labels import is_seizure
 from ictanet.replay.studies.direction import PARTS, find_lead, jackknife_error
 from ictanet.replay.studies.discharges import Interval, as_pieces, detect_discharges, quiet_intervals
 from ictanet.replay.studies.permutation import permutation_p_values, sidak_step_down
@@ -20,6 +22,7 @@ from ictanet.replay.studies.subjects import (
     Overrides,
     Recordings,
     StudySignals,
+    Subject,
     Table,
     chosen_marks,
     load_signals,
@@ -28,6 +31,7 @@ from ictanet.replay.studies.subjects import (
 )
 from ictanet.replay.studies.tables import write_tables
 from ictanet.stream.arrays import Floats, Matrix, Signals
+from ictanet.stream.inputs.items import Mark
 
 # The paper's bands, from about 2 to 64 Hz, with room for rates other than its 512 Hz.
 LOWEST_HZ = 1.5
@@ -39,6 +43,7 @@ DEEPEST_LEVEL = 12
 COUPLING_LAG_S = 27 / 512
 DIRECTION_LAG_S = 100 / 512
 
+_DISCHARGE = re.compile(r"(?i)discharge|spike|sharp|\b(ied|spsw|[gp]l?ed|[gl]pd)s?\b")
 FEWEST_INTERVALS = 5
 """Of each kind. Fewer have too few relabellings for a test."""
 MOST_QUIET = 300
@@ -125,7 +130,7 @@ def study_ddcg(
 ) -> DdcgStudy:
     """Find the connections that differ between discharges and quiet time, direct them, and rank their sources."""
     subjects = open_subjects(recordings, events)
-    marks = chosen_marks(subjects, label, required=False)
+    marks = chosen_marks(subjects, label, required=False) if label else _discharge_marks(subjects)
     loaded = load_signals(subjects, study_settings(settings, "amini"))
     nodes = loaded.nodes
     _check_permutations(permutations, level, len(nodes))
@@ -190,6 +195,15 @@ def _discharges_and_quiet(
         drawn = np.random.default_rng(0).choice(len(quiet), MOST_QUIET, replace=False)
         quiet = [quiet[k] for k in np.sort(drawn)]
     return discharges, quiet
+
+
+def _discharge_marks(subjects: Sequence[Subject]) -> list[list[Mark]]:
+    """Those that are called discharges; or else, if there are enough, those that are no seizure's."""
+    others = [[mark for mark in subject.marks if not is_seizure(mark.text)] for subject in subjects]
+    called = [[mark for mark in own if _DISCHARGE.search(mark.text)] for own in others]
+    lasting = [[mark for mark in own if mark.duration_s] for own in others]
+    enough = (marks for marks in (lasting, others) if sum(map(len, marks)) >= FEWEST_INTERVALS)
+    return called if any(called) else next(enough, called)
 
 
 def _usable_excerpts(signals: Sequence[NodeSignals], intervals: Sequence[list[Interval]]) -> list[_Excerpt]:

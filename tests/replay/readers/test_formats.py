@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 
 from ictanet.replay import InputError, analyze
 from ictanet.replay.readers import open_recording
-from ictanet.replay.readers.tables import read_events
+from ictanet.replay.readers.event_lists import read_events
 from ictanet.stream.inputs.items import Mark
 from tests.signals import SIX, noise, write_edf
 

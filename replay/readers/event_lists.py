@@ -1,0 +1,143 @@
+"""Event lists as people have them: spreadsheets, BIDS, SzCORE, TUSZ, and mne's saved annotations."""
+
+import logging
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ictanet.config.errors import InputError
+from ictanet.config.text import read_text
+from ictanet.replay.readers.event_times import TimeReader, Timing, Warn
+from ictanet.replay.readers.patient_lists import is_patient_list, read_patient_list
+from ictanet.replay.readers.tables import MISSING, Row, read_rows
+from ictanet.stream.inputs.items import Mark
+
+log = logging.getLogger(__name__)
+
+UNNAMED = "event"
+# Where an event's label may stand, the likeliest first.
+_LABEL_COLUMNS = (
+    *("eventtype", "event_type", "trial_type", "trialtype", "label", "description", "text", "event", "type"),
+    *("annotation", "marker", "name", "class", "category", "value", "comment", "note"),
+)
+_AROUND = (
+    r"(?:(?:seizure|sz|event|eeg|clock|elapsed|time|t)_?)*{}"
+    r"(?:_?(?:time|at|clock|elapsed|of_day|\(\w+\)|ms|min|h|samples?))*"
+)
+_ONSET = re.compile(_AROUND.format("(?:onset|start(?:ed|s)?|beg[ia]n(?:ning|s)?|from)"))
+_TIME = re.compile(r"(?:clock|elapsed)(?:_?time)?|time(?:_?stamp|_of_day)?")
+_END = re.compile(_AROUND.format("(?:end(?:ed|ing|s)?|offset|stop(?:ped|s)?|finish(?:ed)?|until|to|termination)"))
+_DURATION = re.compile(_AROUND.format("(?:duration|dur|length|lasted)"))
+_OTHER_UNIT = re.compile(r"[_(](ms|msec|milliseconds|min|mins|minutes|h|hours|samples?)\)?$")
+_TSE_ROW = re.compile(r"(?m)^\s*([\d.]+)\s+([\d.]+)\s+(\w+)\s+[\d.]+\s*$")
+_ANY_TIMING = Timing()
+
+
+def read_events(path: Path, timing: Timing = _ANY_TIMING, warn: Warn = log.warning) -> list[Mark]:
+    """In order of time. SzCORE's and TUSZ's background rows are no events."""
+    if path.name.casefold().endswith((".fif", ".fif.gz")):
+        marks = _saved_annotations(path)
+    elif is_patient_list(path):
+        marks = read_patient_list(path, timing, warn)
+    elif (text := read_text(path)).startswith("version = tse"):
+        marks = [Mark(float(start), label, float(stop) - float(start)) for start, stop, label in _TSE_ROW.findall(text)]
+    else:
+        rows = event_rows(path)
+        marks = [mark for _, mark in marks_of(rows, timing, warn)]
+        if rows and "channel" in rows[0].cells:
+            marks = _merged(marks)
+    return sorted((mark for mark in marks if mark.text.casefold() != "bckg"), key=lambda mark: mark.t)
+
+
+def event_rows(path: Path) -> list[Row]:
+    return list(read_rows(path, "onset", lambda name: bool(_ONSET.fullmatch(name) or _TIME.fullmatch(name))))
+
+
+def stated_duration_s(path: Path) -> float | None:
+    """The recording's length, as SzCORE and TUSZ give it."""
+    if path.name.casefold().endswith((".fif", ".fif.gz")) or is_patient_list(path):
+        return None
+    text = read_text(path)
+    if found := re.search(r"(?m)^#\s*duration\s*=\s*(\d+\.?\d*)", text):
+        return float(found[1])
+    if text.startswith("version = tse"):
+        return max((float(stop) for _, stop, _ in _TSE_ROW.findall(text)), default=None)
+    return next((row.seconds("recordingduration") for row in event_rows(path)), None)
+
+
+def marks_of(rows: Sequence[Row], timing: Timing, warn: Warn) -> list[tuple[Row, Mark]]:
+    if not rows:
+        return []
+    widest = max(rows, key=lambda row: len(row.cells))
+    onset = _column(widest, "onset", _ONSET) or _column(widest, "time", _TIME) or "onset"
+    duration = _column(widest, "duration", _DURATION)
+    end = _column(widest, "end", _END)
+    if not (duration or end) and (others := _later_numbers(widest, onset)):
+        warn(
+            f"{widest.path.name}: events have no length here. "
+            f"If '{others[0]}' gives it, call that column end or duration."
+        )
+    times = TimeReader(rows, onset, timing, warn)
+    marks = []
+    for row in rows:
+        onset_s = times.onset_s(row, onset)
+        if onset_s is None and not row.cells.get(onset):
+            raise row.error("the onset is missing. Give it in seconds")
+        if onset_s is not None:
+            length_s = row.seconds(duration) if duration else None
+            end_s = times.seconds(row, end, onset_s) if end and length_s is None else None
+            length_s = length_s or (0.0 if end_s is None else end_s - onset_s)
+            if length_s < 0:
+                raise row.error("the event ends before it begins. Correct its duration")
+            marks.append((row, Mark(onset_s, _label(row), length_s)))
+    if len(marks) < len(rows):
+        warn(f"{widest.path.name}: {len(rows) - len(marks)} events have no onset, and are left out.")
+    return marks
+
+
+def _column(row: Row, usual: str, pattern: re.Pattern[str]) -> str | None:
+    if usual in row.cells:
+        return usual
+    found = [name for name in row.cells if pattern.fullmatch(name) or name.startswith(f"{usual}_(")]
+    in_seconds = [name for name in found if not _OTHER_UNIT.search(name)]
+    if found and not in_seconds:
+        raise row.error(f"the unit of '{found[0]}' is unclear. Call the column {usual}, and give it in seconds")
+    return next(iter(in_seconds), None)
+
+
+def _later_numbers(row: Row, onset: str) -> list[str]:
+    known = (onset, "sample", *_LABEL_COLUMNS)
+    after = list(row.cells)[list(row.cells).index(onset) :] if onset in row.cells else []
+    return [name for name in after if name not in known and re.fullmatch(r"[\d.,:]+", row.cells[name])]
+
+
+def _label(row: Row) -> str:
+    named = [*_LABEL_COLUMNS, *(name for name in row.cells if re.search(r"(type|label|notes|comments)$", name))]
+    for column in named:
+        label = row.cells.get(column, "")
+        if label.casefold() not in MISSING:
+            return label
+    return UNNAMED
+
+
+def _merged(marks: Iterable[Mark]) -> list[Mark]:
+    """TUSZ lists an event once for each channel."""
+    merged: list[Mark] = []
+    for mark in sorted(marks, key=lambda mark: (mark.text, mark.t)):
+        if merged and merged[-1].text == mark.text and mark.t <= merged[-1].t + merged[-1].duration_s:
+            last = merged[-1]
+            merged[-1] = replace(last, duration_s=max(last.duration_s, mark.t + mark.duration_s - last.t))
+        else:
+            merged.append(mark)
+    return merged
+
+
+def _saved_annotations(path: Path) -> list[Mark]:
+    import mne
+
+    try:
+        notes = mne.read_annotations(path)
+    except Exception as error:  # mne raises many kinds on a file that is not its own.
+        raise InputError(f"Cannot read {path} as mne's annotations ({error}). Save them as .csv.") from None
+    return [Mark(float(note["onset"]), str(note["description"]), float(note["duration"])) for note in notes]

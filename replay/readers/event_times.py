@@ -1,0 +1,115 @@
+"""Times in an event list: seconds, elapsed h:mm:ss, a time of day, or a date with its time."""
+
+import re
+from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
+from typing import NamedTuple
+
+from ictanet.replay.readers.tables import MISSING, Row
+
+DAY_S = 86_400
+Warn = Callable[[str], None]
+_DATED = re.compile(r"\d{4}-\d\d-\d\d[T ]")
+_TIME = re.compile(r"(?i)^(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap])?\.?m?\.?$")
+_SAYS_CLOCK = re.compile(r"clock|time_of_day|wall")
+_SAYS_ELAPSED = re.compile(r"elapsed|relative")
+_NO_DATE = datetime(1970, 1, 1)  # noqa: DTZ001
+"""mne counts from here when a recording has no date."""
+
+
+class Timing(NamedTuple):
+    """What is known of the recording that a list speaks of."""
+
+    name: str | None = None
+    started: datetime | None = None
+    duration_s: float | None = None
+
+    @property
+    def start_of_day_s(self) -> float | None:
+        if self.started is None:
+            return None
+        return (
+            3600 * self.started.hour + 60 * self.started.minute + self.started.second + self.started.microsecond / 1e6
+        )
+
+
+def time_of_day_s(text: str) -> float | None:
+    found = _TIME.match(text)
+    if not found:
+        return None
+    hours, minutes, seconds, half = found.groups()
+    hour = int(hours) % 12 + 12 * (half.casefold() == "p") if half else int(hours)
+    return 3600 * hour + 60 * int(minutes) + float((seconds or "0").replace(",", "."))
+
+
+class TimeReader:
+    """Decides from all of a list's onsets whether h:mm:ss is the time on the clock."""
+
+    def __init__(self, rows: Sequence[Row], column: str, timing: Timing, warn: Warn) -> None:
+        self._timing = timing
+        self._latest_s = 0.0
+        timed = [row for row in rows if ":" in row.cells.get(column, "") and not _DATED.match(row.cells[column])]
+        self._by_clock = bool(timed) and self._decide(timed, column, warn)
+
+    def _decide(self, rows: Sequence[Row], column: str, warn: Warn) -> bool:
+        first = rows[0]
+        began_s = self._timing.start_of_day_s
+        duration_s = self._timing.duration_s or float("inf")
+        if _SAYS_ELAPSED.search(column):
+            return False
+        if _SAYS_CLOCK.search(column) or any(row.cells[column].casefold().rstrip(".").endswith("m") for row in rows):
+            if began_s is None:
+                raise first.error(
+                    "a clock time needs the recording's start, which is unknown. Give seconds from the start"
+                )
+            return True
+        times_s = [row.seconds(column) or 0.0 for row in rows]
+        may_be_elapsed = max(times_s) <= duration_s
+        if began_s is None:
+            if not may_be_elapsed:
+                raise first.error(
+                    f"'{first.cells[column]}' may be clock time, but the recording's start is unknown. "
+                    "Give seconds from the start"
+                )
+            warn(f"{first.path.name}: times such as {first.cells[column]} are read as elapsed, not as clock time.")
+            return False
+        may_be_clock = began_s > 0 and all(t < DAY_S and (t - began_s) % DAY_S <= duration_s for t in times_s)
+        if may_be_clock and may_be_elapsed:
+            raise first.error(
+                f"is '{first.cells[column]}' clock time, "
+                f"or elapsed since the start at {self._timing.started:%H:%M:%S}? "
+                "Call the column 'onset clock' or 'onset elapsed'"
+            )
+        if may_be_clock:
+            warn(f"{first.path.name}: times are read as clock time, from the start at {self._timing.started:%H:%M:%S}.")
+        return may_be_clock
+
+    def onset_s(self, row: Row, column: str) -> float | None:
+        """In a recording of several days, clock times must come in order."""
+        several_days = (self._timing.duration_s or 0) > DAY_S
+        onset_s = self.seconds(row, column, after_s=self._latest_s if several_days else 0.0)
+        self._latest_s = onset_s or self._latest_s
+        return onset_s
+
+    def seconds(self, row: Row, column: str, after_s: float) -> float | None:
+        """A clock time is the first such moment from `after_s` on."""
+        text = row.cells.get(column, "")
+        if _DATED.match(text):
+            return self._since_start_s(row, column)
+        if not self._by_clock or text.casefold() in MISSING:
+            return row.seconds(column)
+        clock_s = time_of_day_s(text)
+        if clock_s is None:
+            raise row.error(f"{column} '{text}' is no clock time, as the others are. Write it like 23:05:00")
+        return after_s + (clock_s - (self._timing.start_of_day_s or 0.0) - after_s) % DAY_S
+
+    def _since_start_s(self, row: Row, column: str) -> float:
+        try:
+            moment = datetime.fromisoformat(row.cells[column]).replace(tzinfo=None)
+        except ValueError:
+            raise row.error(f"{column} '{row.cells[column]}' is no date. Write it like 2024-03-01 23:05:00") from None
+        if moment - _NO_DATE < timedelta(days=366):
+            return (moment - _NO_DATE).total_seconds()
+        if self._timing.started is None:
+            raise row.error("a date needs the recording's start, which is unknown. Give seconds from the start")
+        return (moment - self._timing.started.replace(tzinfo=None)).total_seconds()

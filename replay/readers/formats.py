@@ -1,0 +1,149 @@
+"""The formats of recordings: which file is which, and which files belong together."""
+
+import re
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+from ictanet.config.errors import InputError
+
+CAUSE_LETTERS = 200
+"""Enough of a reader's own message for one line."""
+HEAD_BYTES = 2048
+
+
+class Format(NamedTuple):
+    title: str
+    reader: str
+    """`edf`, `xdf`, `text`, `micromed`, or a function of mne.io."""
+    packages: tuple[str, ...] = ()
+    """Those of the `formats` extra that it may need."""
+    options: tuple[tuple[str, object], ...] = ()
+
+
+EDF = Format("EDF", "edf")
+TEXT = Format("an OpenBCI or Muse export", "text")
+_XDF = Format("XDF", "xdf")
+_FIF = Format("FIF", "read_raw_fif")
+_BRAINVISION = Format("BrainVision", "read_raw_brainvision")
+_CURRY = Format("Curry", "read_raw_curry", ("curryreader", "pandas"))
+_ANT = Format("ANT", "read_raw_ant", ("antio",))
+_BY_SUFFIX = {
+    ".edf": EDF,
+    ".bdf": EDF,
+    ".rec": EDF,
+    ".xdf": _XDF,
+    ".xdfz": _XDF,
+    ".xdf.gz": _XDF,
+    ".fif": _FIF,
+    ".fif.gz": _FIF,
+    ".vhdr": _BRAINVISION,
+    ".ahdr": _BRAINVISION,
+    ".set": Format("EEGLAB", "read_raw_eeglab", ("pymatreader",)),
+    ".eeg": Format("Nihon Kohden", "read_raw_nihon"),
+    ".lay": Format("Persyst", "read_raw_persyst"),
+    ".data": Format("Nicolet", "read_raw_nicolet", options=(("ch_type", "eeg"),)),
+    ".mff": Format("EGI", "read_raw_egi", ("mffpy", "defusedxml")),
+    ".raw": Format("EGI", "read_raw_egi"),
+    ".cnt": Format("Neuroscan", "read_raw_cnt"),
+    ".cdt": _CURRY,
+    ".trc": Format("Micromed", "micromed", ("neo",)),
+    ".gdf": Format("GDF", "read_raw_gdf"),
+    **dict.fromkeys((".nxe", ".nedf", ".ns3", ".mefd", ".ds", ".sqd", ".con"), Format("a recording", "read_raw")),
+}
+_HEADERS = {
+    ".eeg": (".vhdr", ".ahdr"),
+    ".vmrk": (".vhdr",),
+    ".dat": (".vhdr", ".lay"),
+    ".fdt": (".set",),
+    ".head": (".data",),
+    ".evt": (".cnt",),
+    ".dpa": ("",),
+    ".dpo": ("",),
+    ".ceo": ("",),
+    **dict.fromkeys((".dap", ".rs3"), (".dat",)),
+    ".cef": ("", ".dat"),
+    **dict.fromkeys((".21e", ".pnt", ".log"), (".eeg",)),
+}
+"""A companion's suffix → those of the file that stands for the recording."""
+_NOT_SIGNAL = re.compile(r"(?i)[-_](epo|ave|annot|eve|fwd|inv|cov|trans|ica|proj|src|bem)\.fif(\.gz)?$")
+_TEXT_EXPORT = re.compile(rb"(?i)^%.*(openbci|sample rate)|^[^\n]*time[^\n]*(raw_)?tp9|^sample index, *exg", re.DOTALL)
+
+
+def suffix_of(path: Path) -> str:
+    both = "".join(path.suffixes[-2:]).casefold()
+    return both if both in _BY_SUFFIX else path.suffix.casefold()
+
+
+def _beside(path: Path, suffix: str) -> Path | None:
+    """In either case, as Windows programs write it."""
+    return next((each for form in (suffix, suffix.upper()) if (each := path.with_suffix(form)).is_file()), None)
+
+
+def header_of(path: Path) -> Path:
+    """The file that stands for the recording which this one is part of."""
+    return next(filter(None, (_beside(path, suffix) for suffix in _HEADERS.get(path.suffix.casefold(), ()))), path)
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(HEAD_BYTES).removeprefix(b"\xef\xbb\xbf")
+    except OSError:
+        return b""
+
+
+def format_of(path: Path) -> Format | None:
+    suffix = suffix_of(path)
+    if suffix in (".txt", ".csv"):
+        return TEXT if _TEXT_EXPORT.match(_head(path)) else None
+    if suffix == ".cnt" and _head(path)[:4] in (b"RIFF", b"RF64"):
+        return _ANT
+    if suffix == ".dat" and _beside(path, ".dap"):
+        return _CURRY
+    if suffix == ".dat" and _head(path).startswith((b"BCI2000", b"HeaderLen")):
+        return Format("BCI2000", "read_raw")
+    return None if _NOT_SIGNAL.search(path.name) else _BY_SUFFIX.get(suffix)
+
+
+def is_recording(path: Path) -> bool:
+    """Not a companion, nor the later part of a split FIF."""
+    continued = re.fullmatch(r"(.+)-\d+\.fif", path.name)
+    if continued and path.with_name(f"{continued[1]}.fif").exists():
+        return False
+    return format_of(path) is not None and header_of(path) == path
+
+
+def files_of(path: Path) -> list[Path]:
+    """Every file whose change would change the recording."""
+    if path.is_dir():
+        return sorted(each for each in path.rglob("*") if each.is_file())
+    stem = re.compile(re.escape(path.name[: -len(suffix_of(path)) or None]) + r"(-\d+\.fif|\..*)")
+    files = {path, *(each for each in path.parent.iterdir() if stem.fullmatch(each.name) and each.is_file())}
+    if suffix_of(path) in (".vhdr", ".ahdr", ".lay"):  # These may name files that are called otherwise.
+        named = re.findall(rb"(?im)^(?:Data|Marker)?File=([^\r\n]+)", _head(path))
+        files |= {path.parent / name.decode(errors="replace").strip() for name in named}
+    return sorted(files)
+
+
+def no_format(path: Path) -> InputError:
+    if headers := _HEADERS.get(path.suffix.casefold()):
+        return InputError(f"{path} is only part of a recording. Put its {headers[0] or '.cdt'} file beside it.")
+    if path.suffix.casefold() in (".txt", ".csv", ".tsv"):
+        return InputError(
+            f"{path} is no export of OpenBCI or Muse, so its rate and unit are unknown. Export it as EDF."
+        )
+    return InputError(f"{path} is in no format of recording that ictanet knows by that name. Export it as EDF.")
+
+
+def unreadable(path: Path, form: Format, error: Exception) -> InputError:
+    missing = [package for package in form.packages if find_spec(package) is None]
+    if missing:
+        return InputError(
+            f"Cannot read {path}: {form.title} may need {' and '.join(missing)}. Install that with: "
+            f"pip install {' '.join(missing)}"
+        )
+    cause = " ".join(str(error).split()).rstrip(". ") or type(error).__name__
+    if len(cause) > CAUSE_LETTERS:
+        cause = cause[:CAUSE_LETTERS].rpartition(" ")[0] + " …"
+    return InputError(f"Cannot read {path} as {form.title} ({cause}). Check that it is whole, or export it as EDF.")

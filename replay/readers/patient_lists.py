@@ -1,0 +1,97 @@
+"""The seizure lists of CHB-MIT and Siena, each of which covers all of a patient's files."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ictanet.config.errors import InputError
+from ictanet.config.text import read_text
+from ictanet.replay.readers.event_times import DAY_S, Timing, Warn, time_of_day_s
+from ictanet.stream.inputs.items import Mark
+
+_FILE = re.compile(r"(?im)^\s*file name\s*:\s*(\S+)")
+_LINE = re.compile(r"(?im)^\s*(file name|registration start time|(?:seizure\s*\d*\s*)?(start|end) time)\s*:(.*)$")
+_CLOCK = re.compile(r"(\d ?\d?[.:]\d\d[.:]\d\d)(\s*\(electr)?", re.IGNORECASE)
+
+
+@dataclass
+class _Listed:
+    began_s: float | None = None
+    """By the clock."""
+    times: dict[str, list[str]] = field(default_factory=lambda: {"start": [], "end": []})
+
+
+def is_patient_list(path: Path) -> bool:
+    if path.suffix.casefold() != ".txt":
+        return False
+    text = read_text(path)
+    return bool(_FILE.search(text) and re.search(r"(?i)seizure", text))
+
+
+def read_patient_list(path: Path, timing: Timing, warn: Warn) -> list[Mark]:
+    """The seizures of the recording that `timing` names."""
+    files = _files(path)
+    listed = _find(files, timing)
+    if listed is None and timing.name is None:
+        raise InputError(
+            f"{path} lists {len(files)} recordings. Score the folder that analyze wrote, which names its own."
+        )
+    if listed is None:
+        warn(f"{path.name} does not list {timing.name}, so it is taken to have no seizure.")
+        return []
+    starts, ends = listed.times.values()
+    if len(starts) != len(ends):
+        raise InputError(f"{path} has {len(starts)} starts and {len(ends)} ends of seizures for a file. Correct it.")
+    # The lists have slips in their start times, so the recording's own comes first.
+    began_s = timing.start_of_day_s or listed.began_s
+    marks = []
+    for start, end in zip(starts, ends, strict=True):
+        onset_s = _seconds(path, start, began_s)
+        if timing.duration_s and onset_s > timing.duration_s:
+            began_s = listed.began_s
+            onset_s = _seconds(path, start, began_s)
+        marks.append(Mark(onset_s, "seizure", (_seconds(path, end, began_s) - onset_s) % DAY_S))
+    return marks
+
+
+def _files(path: Path) -> dict[str, _Listed]:
+    files: dict[str, _Listed] = {}
+    current = _Listed()
+    for title, edge, value in _LINE.findall(read_text(path)):
+        if edge:
+            current.times[edge.casefold()].append(value)
+        elif title.casefold() == "file name":
+            current = files.setdefault(_key(value), _Listed())
+        else:
+            current.began_s = _clock_s(value)
+    return files
+
+
+def _key(name: str) -> str:
+    """Siena's lists have the letter O for some zeros."""
+    return name.strip().casefold().removesuffix(".edf").replace("o", "0")
+
+
+def _find(files: dict[str, _Listed], timing: Timing) -> _Listed | None:
+    if timing.name is None:
+        return next(iter(files.values())) if len(files) == 1 else None
+    key = _key(timing.name)
+    if key in files:
+        return files[key]
+    cut_short = [listed for name, listed in files.items() if name.rstrip("-") == key.removesuffix("-1")]
+    return next(iter(cut_short), None)
+
+
+def _clock_s(value: str) -> float | None:
+    """The electrical onset, where a clinical one is given too."""
+    found = sorted(_CLOCK.findall(value), key=lambda each: not each[1])
+    return time_of_day_s(found[0][0].replace(" ", "")) if found else None
+
+
+def _seconds(path: Path, value: str, began_s: float | None) -> float:
+    if found := re.fullmatch(r"(?i)\s*(\d+(?:\.\d+)?)\s*(seconds?|s)?\s*", value):
+        return float(found[1])
+    clock_s = _clock_s(value)
+    if clock_s is None or began_s is None:
+        raise InputError(f"{path} has a seizure at '{value.strip()}', which cannot be placed. Write it like 19.58.36.")
+    return (clock_s - began_s) % DAY_S

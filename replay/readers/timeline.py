@@ -1,0 +1,48 @@
+"""The gaps in a file's time stamps, found as the monitor would find them."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+from ictanet.replay.readers.recording import Stretch
+from ictanet.stream.arrays import Floats
+from ictanet.stream.inputs.items import Chunk, Gap, Item, Notice
+from ictanet.stream.inputs.timestamps import SampleClock
+
+
+class _Anchor(NamedTuple):
+    """One sample's LSL time stamp, and its time in the recording."""
+
+    stamp: float
+    t: float
+
+
+class Timeline:
+    def __init__(self, stamps: Floats, rate_hz: float) -> None:
+        self.stretches = [Stretch(0.0, 0, 0)]
+        self.notices: list[str] = []
+        self._anchors: list[_Anchor] = []
+        for item in _clocked(stamps, rate_hz):
+            last = self.stretches[-1]
+            match item:
+                case Chunk():
+                    self._anchors.append(_Anchor(item.samples[0, 0], last.t + last.count / rate_hz))
+                    self.stretches[-1] = replace(last, count=last.count + item.samples.shape[1])
+                case Gap():
+                    self.stretches.append(Stretch(item.until, last.first + last.count, 0))
+                case Notice():
+                    self.notices.append(item.text)
+
+    def time_of(self, stamp: float) -> float:
+        nearest = min(self._anchors, key=lambda anchor: abs(anchor.stamp - stamp))
+        return float(nearest.t + stamp - nearest.stamp)
+
+
+def _clocked(stamps: Floats, rate_hz: float) -> Iterator[Item]:
+    """The stamps also stand in for the samples, so each chunk that comes out tells its own stamps."""
+    clock = SampleClock(rate_hz)
+    per_second = round(rate_hz)
+    for first in range(0, len(stamps), per_second):
+        piece = stamps[first : first + per_second]
+        yield from clock.push(piece[None], piece)
+    yield from clock.flush()
