@@ -138,7 +138,7 @@ def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> 
         metric=MAIN_METRIC,
         nodes=analysis.channels,
         step_s=about["step_s"],
-        scalp=bool(analysis.info["positions"]),
+        positions=analysis.info["positions"],
         directed=about["directed"],
     )
     report.figure(trend_figure(data, None, _spans(analysis), (0, analysis.duration), clock, LIGHT), 400)

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -79,6 +80,9 @@ class Analysis:
     """Estimator → the share of the windows in which each pair was a link."""
     removed: dict[str, float] = field(default_factory=dict)
     """`blinks`, `muscle` → the mean share of the variance that was kept from the networks."""
+    started: datetime | None = None
+    """When the recording began, by its own clock."""
+    recording_duration: float | None = None
     overview: Overview | None = field(default=None, repr=False)
     """For the report."""
 
@@ -133,6 +137,8 @@ class _Collector:
             info=info,
             start=playlist.start_s,
             marks=playlist.marks,
+            started=playlist.started,
+            recording_duration=playlist.length_s,
         )
         self._nodes = setup.space.nodes
         self._alerts: dict[str, Alert] = {}

@@ -20,7 +20,9 @@ from ictanet.replay.batch.results import write_analysis
 from ictanet.replay.files import write_table
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import open_recording
-from ictanet.replay.readers.bids import find_recordings
+from ictanet.replay.readers.folders import find_recordings
+from ictanet.replay.readers.formats import files_of, format_of, header_of
+from ictanet.replay.readers.sidecars import sidecars_of
 
 RESULTS_EDITION = 3
 """Raise it when the same input comes to give other results, so that a rerun does not keep the old ones."""
@@ -70,8 +72,9 @@ class Task:
         inputs = list(self.files)
         inputs += [Path(name) for name in (signal.space, signal.forward) if name]
         for file in self.files:
-            inputs += sorted(file.parent.glob("*_channels.tsv"))
-        stamps = [(path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.exists()]
+            if file.exists():
+                inputs += [*files_of(file), *sidecars_of(file)]
+        stamps = [(path.name, path.stat().st_size, path.stat().st_mtime_ns) for path in inputs if path.exists()]
         settings = options.settings.model_dump_json()
         maker = (version("ictanet"), RESULTS_EDITION)
         return _digest(stamps, settings, options.start_s, options.stop_s, options.stream, maker)
@@ -112,7 +115,7 @@ def plan_tasks(paths: Sequence[Path], out: Path, options: Options, *, join: bool
     for group in groups:
         stem = group[0].stem
         folder = out.absolute() / (stem.lstrip(".") or "recording")
-        origin = _origin(group)
+        origin = origin_of(group)
         owner = read_run(folder).get("origin")
         contested = bool(owner) or stems[stem.casefold()] > 1
         if contested and owner != origin:
@@ -125,15 +128,15 @@ def _recordings_in(paths: Sequence[Path]) -> list[Path]:
     """Each once, in the order given."""
     files: list[Path] = []
     for path in paths:
-        holds_recordings = path.is_dir() and path.suffix != ".mff"  # An .mff folder is itself one recording.
-        found = find_recordings(path) if holds_recordings else [path]
+        holds_recordings = path.is_dir() and format_of(path) is None  # An .mff folder is itself one recording.
+        found = find_recordings(path) if holds_recordings else [header_of(path)]
         if not found:
             raise InputError(f"There is no recording in {path}. Check the folder, or name the files.")
         files += [file.absolute() for file in found]  # Not resolved: in a git-annex tree that loses the name.
     return list(dict.fromkeys(files))
 
 
-def _origin(files: Sequence[Path]) -> str:
+def origin_of(files: Sequence[Path]) -> str:
     return _digest(*(str(file.parent.resolve() / file.name) for file in files))
 
 
@@ -179,7 +182,7 @@ def _analyze_and_write(task: Task, progress: Progress, parts: Iterable[Path] | N
     options = task.options
     name = task.files[0].name
     fingerprint = task.fingerprint()
-    about = {"file": name, "origin": _origin(task.files), "fingerprint": fingerprint}
+    about = {"file": name, "origin": origin_of(task.files), "fingerprint": fingerprint}
     playlist = _playlist(task, fingerprint)
     if parts is None and playlist.duration_s > options.longest_whole_s:
         return InParts(part_count(playlist, options.settings))

@@ -94,6 +94,8 @@ def _describe_run(analysis: Analysis) -> dict[str, Any]:
         **analysis.info,
         "duration": analysis.duration,
         "start": analysis.start,
+        "started": analysis.started and analysis.started.replace(tzinfo=None).isoformat(),
+        "recording_duration": analysis.recording_duration,
         "gaps": analysis.gaps,
         "unjudged": analysis.unjudged,
         "lost_samples": analysis.lost_samples,

@@ -4,11 +4,11 @@ import math
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
 
 from ictanet.config.errors import InputError
+from ictanet.replay.playback.ordering import SEAMLESS_S, put_in_order
 from ictanet.replay.readers.recording import Recording
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout, Mark, Notice, Skip
 
@@ -16,8 +16,6 @@ READ_S = 2.0
 """Read this much at a time, so that a long file never has to fit in memory."""
 UNIT_S = 10.0
 """A missing unit is inferred from the first signal, so every part must see that."""
-SEAMLESS_S = 1.0
-"""Headers give start times in whole seconds, so files this close follow on without a gap."""
 ROUNDING_S = 1e-6
 
 
@@ -55,14 +53,11 @@ class Playlist:
     def __init__(self, recordings: Sequence[Recording], start_s: float = 0.0, stop_s: float | None = None) -> None:
         if not recordings:
             raise InputError("The list of recordings is empty. Give at least one.")
-        by_time = sorted(recordings, key=_started_s)
-        pauses_s = [_started_s(later) - _started_s(each) - each.duration_s for each, later in pairwise(by_time)]
-        self._dated = all(pause_s > -SEAMLESS_S for pause_s in pauses_s)  # False for NaN, too.
-        if self._dated:
-            self._placed = _place(by_time, pauses_s)
-        else:
-            self._placed = _place(recordings, [0.0] * len(pauses_s))
+        self._order = put_in_order(recordings)
+        self._placed = _place(self._order.recordings, self._order.pauses_s)
+        self.started = self._order.recordings[0].started
         length_s = self._placed[-1].end_s
+        self.length_s = length_s
         self.start_s = start_s
         self._stop_s = length_s if stop_s is None else min(stop_s, length_s)
         if not 0 <= start_s < self._stop_s:
@@ -134,9 +129,8 @@ class Playlist:
         for piece in self._pieces():
             recording = piece.recording
             opening: list[Item] = []
-            if previous is None and not self._dated:
-                text = "The files' start times are missing or overlap, so they are joined in the order given."
-                opening.append(Notice(text))
+            if previous is None and self._order.notice:
+                opening.append(Notice(self._order.notice))
             if previous is None or recording.layout != previous.layout:
                 opening.append(recording.layout)
             half_sample_s = 0.5 / recording.layout.rate_hz
@@ -161,7 +155,7 @@ class Playlist:
                     continue
                 t = max(began_s + skip / rate_hz - self.start_s, 0.0)
                 opens_file = stretch is recording.stretches[0]
-                follows_on = opens_file and self._dated and _continues(previous, t, recording.layout)
+                follows_on = opens_file and self._order.dated and _continues(previous, t, recording.layout)
                 piece = _Piece(t, recording, stretch.first + skip, stretch.first + take, follows_on)
                 yield piece
                 previous = piece
@@ -188,10 +182,6 @@ def _chunk_starts(piece: _Piece, first_s: float, last_s: float) -> list[tuple[fl
 
 def _chunk(piece: _Piece, first: int) -> Chunk:
     return Chunk(piece.recording.read(first, min(first + _chunk_size(piece), piece.stop)))
-
-
-def _started_s(recording: Recording) -> float:
-    return recording.started.timestamp() if recording.started else math.nan
 
 
 def _place(recordings: Sequence[Recording], pauses_s: Sequence[float]) -> list[_Placed]:
