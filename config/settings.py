@@ -132,6 +132,7 @@ class AlertSettings(Section):
 
 class StoreSettings(Section):
     retention_days: float = Field(30.0, gt=0)
+    eeg_days: float = Field(7.0, ge=0)
     resume_minutes: float = Field(10.0, ge=0, le=24 * 60)
 
 

@@ -34,7 +34,11 @@ class TrendRows:
     @classmethod
     def of_table(cls, rows: ArrayLike, metrics: int, nodes: int) -> Self:
         """There may be no rows. Raises ValueError if they do not have this many metrics and nodes."""
-        return cls(np.asarray(rows, np.float64).reshape(-1, _TIMES + 2 * metrics + nodes), metrics)
+        table = np.asarray(rows, np.float64)
+        width = _TIMES + 2 * metrics + nodes
+        if table.ndim > 1 and table.shape[1] != width:
+            raise ValueError("the rows do not fit")
+        return cls(table.reshape(-1, width), metrics)
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:

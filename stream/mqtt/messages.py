@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from ictanet.stream.changes.alerts import ID_PATTERN, Alert
 from ictanet.stream.changes.slow import SlowChange
@@ -15,6 +15,11 @@ LAST_SEQ = 2**53 - 1
 MAX_PAYLOAD_BYTES = 16 * 2**20
 MAX_COMMAND_BYTES = 4096
 """Nothing larger than these is parsed, so that no sender can exhaust a reader's memory."""
+PAGE_S = 10.0
+"""A page of EEG, as in a clinical viewer."""
+LONGEST_PAGE_S = 60.0
+SLOWEST = 0.25
+"""Of a replay. Any slower, and the pause between two pieces of signal would look like a dead stream."""
 
 Name = Annotated[str, Field(pattern=ID_PATTERN)]
 Seconds = Annotated[float, Field(ge=-1e10, le=1e10)]
@@ -22,6 +27,7 @@ Numbers = list[float | None]
 Rows = list[Numbers]
 SourceKind = Literal["live", "replay", "demo"]
 State = Literal["starting", "running", "no-signal", "finished", "offline"]
+_REVIEW = "A stored stay is being served. No monitor is behind it."
 _SHORTENED = "Parts are left out, because the broker refused the whole. The store has them."
 
 
@@ -54,6 +60,9 @@ class StatusMessage(Message):
     detail: str = ""
     judging: bool | None = Field(None, description="Whether a change would be seen now. Only true means that.")
     obstacle: str | None = Field(None, description="Why it would not.")
+    paused: bool = Field(default=False, description="A replay was paused. That is no fault.")
+    speed: float | None = Field(default=None, description="A replay's seconds of signal a second; null at full speed.")
+    review: bool = Field(default=False, description=_REVIEW)
     data_age_s: float | None = Field(None, description="Since the last sample came.")
     lag: dict[str, float] = Field({}, description="Estimator → how many seconds its oldest window has waited.")
     skipped: dict[str, int] = Field({}, description="Estimator → windows left out so far.")
@@ -90,6 +99,8 @@ class InfoMessage(Message):
     stream: str = Field(default="", description="A live stream's name and computer, as `NAME@HOST`.")
     simulated: bool = Field(description="No patient is behind the signal; also true of a file played as a stream.")
     start: float = Field(default=0.0, description="Seconds into its recording at which a replay's `t` is 0.")
+    review: bool = Field(default=False, description=_REVIEW)
+    began: float | None = Field(default=None, description="Of a live stay under review: `t` = 0, in s since 1970.")
     resumed: bool
     version: str
     channels: list[str] = Field(description="The network's nodes.")
@@ -233,6 +244,27 @@ class AlertMessage(Alert, Message):
     source: SourceKind = Field(description="Page nobody unless this is `live`.")
 
 
+class Verdict(BaseModel):
+    id: Name = Field(description="The alert's.")
+    verdict: Literal["seizure", "artefact", "other"]
+    note: str = Field("", max_length=500)
+
+    @property
+    def words(self) -> str:
+        return f"Verdict: {self.verdict}. {self.note}".strip()
+
+    @field_validator("verdict", mode="before")
+    @classmethod
+    def _any_spelling(cls, value: object) -> object:
+        return value.casefold().replace("artifact", "artefact") if isinstance(value, str) else value
+
+
+class VerdictMessage(Verdict, Message):
+    """What a reader made of an alert. A later verdict replaces an earlier one."""
+
+    onset: Seconds
+
+
 class MomentNetwork(Graph):
     linked: Rows = Field(description="The share of the windows in which each pair was a link.")
 
@@ -255,8 +287,9 @@ class HistoryMessage(Message):
     unjudged: list[tuple[Seconds, Seconds]] = []
     events: list[EventMessage] = []
     alerts: list[AlertMessage] = []
+    verdicts: list[VerdictMessage] = []
     networks: dict[str, MomentNetwork] = {}
-    eeg: Eeg | None = Field(None, description="The 10 s around `at`, where they were kept.")
+    eeg: Eeg | None = Field(None, description="The page around `at`, where it was kept.")
     shortened: bool = Field(default=False, description=_SHORTENED)
 
 
@@ -284,6 +317,21 @@ class HistoryRequest(Command):
     id: Name
     at: Seconds | None = None
     event: Name | None = None
+    seconds: float = Field(default=PAGE_S, ge=1, le=LONGEST_PAGE_S, description="The length of the EEG around `at`.")
+    span: float | None = Field(default=None, gt=0, le=1e9, description="Trends for this long around `at` instead.")
+    estimators: list[Name] | None = Field(default=None, description="By default all.")
+
+
+class VerdictCommand(Verdict, Command):
+    """Give a verdict on an alert."""
+
+
+class ReplayCommand(Command):
+    """Drive a replay or the demo. A live monitor refuses it."""
+
+    action: Literal["pause", "play", "skip"]
+    speed: Annotated[float, Field(ge=SLOWEST)] | Literal["max"] | None = Field(default=None, description="For `play`.")
+    seconds: float = Field(default=60.0, gt=0, le=1e7, description="For `skip`: so many are analysed at full speed.")
 
 
 @dataclass(frozen=True)
@@ -305,12 +353,15 @@ PUBLISHED = {
     "baseline/{id}": Topic(BaselineMessage),
     "event": Topic(EventMessage, 1),
     "alert/{id}": Topic(AlertMessage, 1, retained=True),
+    "verdict": Topic(VerdictMessage, 1),
     "history/{id}": Topic(HistoryMessage, 1),
 }
 COMMANDS = {
     "command/ack": Topic(Ack, 1),
     "command/mark": Topic(MarkCommand, 1),
     "command/history": Topic(HistoryRequest, 1),
+    "command/verdict": Topic(VerdictCommand, 1),
+    "command/replay": Topic(ReplayCommand, 1),
 }
 
 

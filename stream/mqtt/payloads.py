@@ -36,6 +36,12 @@ def rounded(values: Floats, decimals: int = 6) -> Any:
     return np.round(values.astype(np.float64), decimals).tolist()
 
 
+def envelope(bed: str, run: str, seq: int, t: float) -> dict[str, Any]:
+    """The fields that every message has."""
+    time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return {"bed": bed, "run": run, "seq": seq, "t": round(t, 6), "time": time}
+
+
 def describe(setup: Setup) -> dict[str, Any]:
     """What `info` and run.json say of a setup. Folders are left out of paths: they are often named after patients."""
     settings = setup.settings.model_dump(mode="json")
@@ -99,8 +105,7 @@ class Payloads:
         if seq is None:
             seq = self._sent[topic]
             self._sent[topic] += 1
-        time = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
-        return {"bed": self._bed, "run": self._run, "seq": seq, "t": round(t, 6), "time": time}
+        return envelope(self._bed, self._run, seq, t)
 
     def info(self, setup: Setup, t: float) -> m.InfoMessage:
         source = self._source

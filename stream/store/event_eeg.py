@@ -1,4 +1,4 @@
-"""Which EEG goes into the store: that around events, which become known only after they began."""
+"""The EEG around events, which is kept for longest. Events become known only after they began."""
 
 import math
 from collections import deque
@@ -12,12 +12,17 @@ MARGIN_S = 30.0
 LONGEST_S = 600.0
 """Of one event, from its onset."""
 IN_MEMORY_S = 180.0
-"""How late an event may become known, and how far back any moment can be reviewed."""
+"""How late an event may become known, if only events' EEG is stored."""
 
 
 class _Span(NamedTuple):
     start: float
     end: float
+
+
+def kept_span(onset: float, end: float | None) -> _Span:
+    kept_until = min(math.inf if end is None else end, onset + LONGEST_S)
+    return _Span(onset - MARGIN_S, kept_until + MARGIN_S)
 
 
 class EventEeg:
@@ -43,8 +48,7 @@ class EventEeg:
 
     def want(self, event: str, onset: float, end: float | None) -> list[Block]:
         """A new event, or news of one."""
-        kept_until = min(math.inf if end is None else end, onset + LONGEST_S)
-        span = _Span(onset - MARGIN_S, kept_until + MARGIN_S)
+        span = kept_span(onset, end)
         self._wanted[event] = span
         held = list(self._unstored)
         self._unstored.clear()

@@ -35,7 +35,9 @@ COMMIT;
 _ADDED_IN_FORMAT_2 = (
     "spells (run TEXT, kind TEXT, start REAL, t REAL, PRIMARY KEY (run, kind, start))",
     "overviews (run TEXT, coarse INTEGER, t REAL, start REAL, row BLOB, PRIMARY KEY (run, coarse, t))",
+    "verdicts (run TEXT, id TEXT, t REAL, message TEXT, PRIMARY KEY (run, id))",
 )
+OWNER_ONLY = 0o600
 COARSE_OVERVIEW_S = 30.0
 """The overview is kept a second time in rows of this length, so that days of it are quick to read."""
 
@@ -72,6 +74,8 @@ def connect(path: Path, *, write: bool, immutable: bool = False) -> sqlite3.Conn
     """Raises InputError if the file is no store of a format we know; it is then left as it is."""
     if not write and not path.is_file():
         raise InputError(f"There is no store at {path}. Check the path, or name the bed with --bed.")
+    if write and not path.exists():
+        path.touch(OWNER_ONLY)  # SQLite gives its journal the same mode.
     mode = "rwc" if write else "ro"
     options = f"mode={mode}&immutable={int(immutable)}"
     database = sqlite3.connect(f"{sqlite_uri(path.resolve())}?{options}", uri=True, check_same_thread=False)

@@ -28,52 +28,54 @@ LATEST = 500
 """Of gaps, events and alerts."""
 MOMENT_S = 4.0
 """A moment's network is the mean over this long, since a single window's is mostly noise."""
-PAGE_S = 10.0
-"""A page of EEG, as in a clinical viewer."""
 
 
 def answer(reader: StayReader, request: HistoryRequest, now: float, recent: Sequence[Block]) -> dict[str, Any]:
     """The fields of the HistoryMessage."""
     if not reader.setups:
-        return {}
+        return {"at": request.at}
     if request.event is not None:
         return {"events": reader.event(request.event)}
-    if request.at is not None:
-        return {"at": request.at, "networks": _networks(reader, request.at), "eeg": _page(reader, recent, request.at)}
-    info = reader.setups[-1].info
+    if request.at is None:
+        return {
+            **_trends(reader, 0, now + 1, FINE_S, request.estimators),
+            "gaps": reader.gaps()[-LATEST:],
+            "unjudged": reader.spells(UNJUDGED)[-LATEST:],
+            "events": reader.events(LATEST),
+            "alerts": reader.alerts(LATEST),
+            "verdicts": list(reader.verdicts().values())[-LATEST:],
+        }
+    if request.span is None:
+        networks = _networks(reader, request.at, request.estimators)
+        return {"at": request.at, "networks": networks, "eeg": _eeg(reader, recent, request.at, request.seconds)}
+    first = max(request.at - request.span / 2, 0)
+    fine_s = request.span if request.span <= FINE_S else 0
+    return {"at": request.at, **_trends(reader, first, request.at + request.span / 2, fine_s, request.estimators)}
+
+
+def _trends(reader: StayReader, first: float, last: float, fine_s: float, wanted: list[str] | None) -> dict[str, Any]:
+    info = reader.info_at(last)
+    names = [name for name in info["estimators"] if wanted is None or name in wanted]
     return {
-        "trends": {name: rounded(_trend(reader, name, info, now).table, 4) for name in info["estimators"]},
-        "overview": as_rows(overview_of(reader, 0, now, fine_s=FINE_S), info.get("spectra", [])),
-        "gaps": reader.gaps()[-LATEST:],
-        "unjudged": reader.spells(UNJUDGED)[-LATEST:],
-        "events": reader.events(LATEST),
-        "alerts": reader.alerts(LATEST),
+        "trends": {name: rounded(trend_of(reader, name, first, last, fine_s).table, 4) for name in names},
+        "overview": as_rows(overview_of(reader, first, last, fine_s), info.get("spectra", [])),
     }
 
 
-def _trend(reader: StayReader, name: str, info: dict[str, Any], now: float) -> TrendRows:
-    """The last minutes window by window, and the time before in ever fewer rows. Each part gets half the rows."""
+def trend_of(reader: StayReader, name: str, first: float, last: float, fine_s: float) -> TrendRows:
+    """The last `fine_s` window by window, and the time before in ever fewer rows. Each part gets half the rows."""
+    info = reader.info_at(last)
     about = info["estimators"][name]
-    metrics = len(about["metrics"])
-    nodes = len(info["channels"])
-    empty = TrendRows.of_table([], metrics, nodes)
-    most_rows = VALUES_PER_TREND // empty.table.shape[1]
-    fine_s = min(FINE_S, most_rows / 2 * about["step_s"])
-    fine_from = (now - fine_s) // SUMMARY_S * SUMMARY_S
-
-    def fitted(row: TrendRows) -> TrendRows:
-        """Flows of another montage would be drawn on the wrong channels."""
-        if len(reader.setups) == 1 or reader.info_at(row.end[0])["channels"] == info["channels"]:
-            return row
-        return row.with_unknown_flows(nodes)
-
-    summaries = (TrendRows(row[None], metrics) for row in reader.summaries(name))
-    coarse = TrendRows.joined([empty, *(fitted(row) for row in summaries if row.end[0] < fine_from)])
-    parts = [coarse.merged(max(2 * now / most_rows, SUMMARY_S))]
-    for result in reader.results(name, fine_from - 1e-6):
+    summaries = reader.summaries(name, first, last)
+    most_rows = VALUES_PER_TREND // summaries.table.shape[1]
+    fine_s = min(fine_s, most_rows / 2 * about["step_s"])
+    fine_from = (last - fine_s) // SUMMARY_S * SUMMARY_S
+    parts = [summaries[summaries.end < fine_from].merged(max(2 * (last - first) / most_rows, SUMMARY_S))]
+    for result in reader.results(name, fine_from - 1e-6, last):
         weights, _links = reader.network(result.t, result.packed_network)
         row = TrendRows.of_window(result.t, result.metrics, node_metrics(weights), directed=about["directed"])
-        parts.append(fitted(row))
+        same_nodes = reader.info_at(result.t)["channels"] == info["channels"]
+        parts.append(row if same_nodes else row.with_unknown_flows(len(info["channels"])))
     return TrendRows.joined(parts)
 
 
@@ -89,10 +91,12 @@ def overview_of(reader: StayReader, first: float, last: float, fine_s: float) ->
     return Overview.joined([earlier, later[later.start >= fine_from]])
 
 
-def _networks(reader: StayReader, at: float) -> dict[str, MomentNetwork]:
+def _networks(reader: StayReader, at: float, wanted: list[str] | None) -> dict[str, MomentNetwork]:
     info = reader.info_at(at)
     networks = {}
     for name, about in info["estimators"].items():
+        if wanted is not None and name not in wanted:
+            continue
         weights = RunningMean()
         linked = RunningMean()
         reach_s = max(MOMENT_S / 2, about["step_s"])
@@ -108,23 +112,32 @@ def _networks(reader: StayReader, at: float) -> dict[str, MomentNetwork]:
     return networks
 
 
-def _page(reader: StayReader, recent: Sequence[Block], at: float) -> Eeg | None:
+def _eeg(reader: StayReader, recent: Sequence[Block], at: float, seconds: float) -> Eeg | None:
+    page = stored_page(reader, at, seconds, recent)
+    if page is None:
+        return None
     info = reader.info_at(at)
-    start = at - PAGE_S / 2
-    end = at + PAGE_S / 2
+    return Eeg.model_construct(channels=info["recorded"], rate=info["rate"], samples=rounded(page, 1))
+
+
+def stored_page(reader: StayReader, at: float, seconds: float, recent: Sequence[Block] = ()) -> Floats | None:
+    """Centred on `at`. None if nothing of it was kept."""
+    info = reader.info_at(at)
+    start = at - seconds / 2
+    end = at + seconds / 2
     last_block = end + 1  # A block is known by its end, which may lie past the page's.
     blocks = list(reader.eeg(start, last_block))
     blocks += [(block.t, block.samples) for block in recent if start < block.t <= last_block]
-    same_montage = [(t, samples) for t, samples in blocks if reader.info_at(t) is info]
-    page = eeg_page(same_montage, len(info["recorded"]), info["rate"], end)
-    if not np.isfinite(page).any():
-        return None
-    return Eeg(channels=info["recorded"], rate=info["rate"], samples=rounded(page, 1))
+    same_montage = [(t, samples) for t, samples in blocks if reader.info_at(t)["recorded"] == info["recorded"]]
+    page = eeg_page(same_montage, len(info["recorded"]), info["rate"], end, seconds)
+    return page if np.isfinite(page).any() else None
 
 
-def eeg_page(blocks: Iterable[tuple[float, Floats]], channels: int, rate_hz: float, end: float) -> Floats:
-    """The `PAGE_S` before `end`, from blocks and the times of their ends. NaN where there is no block."""
-    length = round(PAGE_S * rate_hz)
+def eeg_page(
+    blocks: Iterable[tuple[float, Floats]], channels: int, rate_hz: float, end: float, seconds: float
+) -> Floats:
+    """The `seconds` before `end`, from blocks and the times of their ends. NaN where there is no block."""
+    length = round(seconds * rate_hz)
     page = np.full((channels, length), np.nan)
     for t, samples in blocks:
         block_end = length + round((t - end) * rate_hz)

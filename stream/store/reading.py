@@ -16,8 +16,9 @@ from ictanet.config.errors import InputError
 from ictanet.config.text import folded
 from ictanet.stream.arrays import Flags, Floats, Matrix
 from ictanet.stream.changes.overview import Overview
-from ictanet.stream.mqtt.messages import AlertMessage, EventMessage
+from ictanet.stream.mqtt.messages import AlertMessage, EventMessage, VerdictMessage
 from ictanet.stream.store.format import Checkpoint, Stay, connect, unpack, unpack_state
+from ictanet.stream.trend import TrendRows
 
 _ALL = -1
 """SQLite's LIMIT for no limit."""
@@ -121,10 +122,18 @@ class StayReader:
         weights, links = unpack(packed)[: 2 * nodes**2].reshape(2, nodes, nodes)
         return weights, links > 0
 
-    def summaries(self, estimator: str) -> Iterator[Floats]:
-        """Each a row of a `TrendRows` table."""
-        for (row,) in self._select("row FROM summaries", "AND estimator = ? ORDER BY t", estimator):
-            yield np.frombuffer(row, "<f8")
+    def summaries(self, estimator: str, first: float, last: float) -> TrendRows:
+        """With the flows of the montage at `last`. Those of another are unknown."""
+        wanted = self.info_at(last)
+        metrics = len(wanted["estimators"][estimator]["metrics"])
+        nodes = len(wanted["channels"])
+        parts = [TrendRows.of_table([], metrics, nodes)]
+        for info, since, until in self.stretches(first, last):
+            rest = "AND estimator = ? AND t > ? AND t <= ? ORDER BY t"
+            blobs = [row for (row,) in self._select("row FROM summaries", rest, estimator, since, until)]
+            part = TrendRows.of_table(np.frombuffer(b"".join(blobs), "<f8"), metrics, len(info["channels"]))
+            parts.append(part if info["channels"] == wanted["channels"] else part.with_unknown_flows(nodes))
+        return TrendRows.joined(parts)
 
     def overview(self, first: float, last: float, *, coarse: bool) -> Overview:
         """With the spectra of the montage at `last`. Those of another are unknown."""
@@ -173,6 +182,16 @@ class StayReader:
         rows = self._select("message, max(revision) FROM alerts", "GROUP BY id ORDER BY t DESC LIMIT ?", latest)
         alerts = [AlertMessage.model_validate_json(message) for message, _revision in rows]
         return sorted(alerts, key=lambda alert: alert.onset)
+
+    def alert_onset(self, name: str) -> float | None:
+        """None if the stay has no such alert."""
+        onset: float | None = self._select("min(t) FROM alerts", "AND id = ?", name).fetchone()[0]
+        return onset
+
+    def verdicts(self) -> dict[str, VerdictMessage]:
+        """By their alerts' ids."""
+        rows = self._select("id, message FROM verdicts", "ORDER BY t")
+        return {name: VerdictMessage.model_validate_json(message) for name, message in rows}
 
     def _select(self, what: str, rest: str = "", *values: object) -> sqlite3.Cursor:
         return self._database.execute(f"SELECT {what} WHERE run = ? {rest}", (self._run, *values))

@@ -8,11 +8,12 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from ictanet.config.settings import StoreSettings
 from ictanet.stream.changes.overview import Overview
 from ictanet.stream.changes.spells import Spell
 from ictanet.stream.estimators.table import METHODS
 from ictanet.stream.jobs import Result
-from ictanet.stream.mqtt.messages import AlertMessage, EventMessage, InfoMessage
+from ictanet.stream.mqtt.messages import AlertMessage, EventMessage, InfoMessage, VerdictMessage
 from ictanet.stream.preprocessing.blocks import Block
 from ictanet.stream.store.event_eeg import EventEeg
 from ictanet.stream.store.format import COARSE_OVERVIEW_S, Checkpoint, Stay, pack, pack_state
@@ -38,11 +39,29 @@ class LastStay:
     checkpoint: Checkpoint | None
 
 
+def event_statement(event: EventMessage) -> tuple[str, *tuple[object, ...]]:
+    """SQL, and its values."""
+    brief = event.model_dump_json(exclude={"comparison"})
+    whole = zlib.compress(event.model_dump_json().encode())
+    return "REPLACE INTO events VALUES (?, ?, ?, ?, ?)", event.run, event.id, event.onset, brief, whole
+
+
+def verdict_statement(verdict: VerdictMessage) -> tuple[str, *tuple[object, ...]]:
+    return (
+        "REPLACE INTO verdicts VALUES (?, ?, ?, ?)",
+        verdict.run,
+        verdict.id,
+        verdict.onset,
+        verdict.model_dump_json(),
+    )
+
+
 class Recorder:
     """If writes fail, results are lost; alerts, events and setups wait for the next try."""
 
-    def __init__(self, path: Path, retention_days: float) -> None:
-        self._retention = Retention(retention_days)
+    def __init__(self, path: Path, settings: StoreSettings) -> None:
+        self._keeps_all_eeg = settings.eeg_days > 0
+        self._retention = Retention(settings)
         self.writer = StoreWriter(path, self._retention.expire)
         self.outbox = AlertOutbox(self.writer)
         self._run = ""
@@ -138,14 +157,15 @@ class Recorder:
             self._store_summary(name, summariser.finish())
 
     def block(self, block: Block) -> None:
-        self._store_eeg(self._eeg.add(block))
+        self._store_eeg([block] if self._keeps_all_eeg else self._eeg.add(block))
 
     def event(self, event: EventMessage) -> None:
         """Also keeps the EEG around it."""
-        brief = event.model_dump_json(exclude={"comparison"})
-        whole = zlib.compress(event.model_dump_json().encode())
-        self.writer.vital("REPLACE INTO events VALUES (?, ?, ?, ?, ?)", event.run, event.id, event.onset, brief, whole)
+        self.writer.vital(*event_statement(event))
         self._store_eeg(self._eeg.want(event.id, event.onset, event.end))
+
+    def verdict(self, verdict: VerdictMessage) -> None:
+        self.writer.vital(*verdict_statement(verdict))
 
     def _store_summary(self, estimator: str, summary: TrendRows | None) -> None:
         if summary is not None:

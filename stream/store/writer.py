@@ -101,14 +101,18 @@ class StoreWriter:
         writes = [*vital, *self._bulk]
         self._vital.clear()
         self._bulk.clear()
+        self.problem = await self._try(writes)
+        if self.problem and vital and await self._try(vital):  # Alerts may still fit where EEG does not.
+            oldest_first = [*vital, *self._vital]
+            self._vital = deque(oldest_first[:MAX_WAITING], maxlen=MAX_WAITING)
+
+    async def _try(self, writes: list[_Write]) -> str | None:
+        """Returns what went wrong."""
         try:
             await asyncio.wrap_future(self._thread.submit(self._write, writes))
         except STORE_ERRORS as error:
-            oldest_first = [*vital, *self._vital]
-            self._vital = deque(oldest_first[:MAX_WAITING], maxlen=MAX_WAITING)
-            self.problem = str(error)
-        else:
-            self.problem = None
+            return str(error)
+        return None
 
     def _write(self, writes: list[_Write]) -> None:
         with self._open() as database:
