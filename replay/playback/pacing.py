@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import Literal
 
 from ictanet.stream.inputs.items import Chunk, Gap, Item, Layout
+from ictanet.stream.inputs.playback import Playback
 from ictanet.stream.inputs.source import Outlet
 
 PIECE_S = 0.1
@@ -36,8 +37,12 @@ class PacedSource:
         self._items = items
         self.layout = layout
         self.kind = kind
-        self.speed = speed
+        self.playback = Playback(speed)
         self.start_s = start_s
+
+    @property
+    def speed(self) -> float:
+        return self.playback.speed
 
     async def items(self) -> AsyncIterator[Item]:
         items = iter(self._items)
@@ -48,16 +53,23 @@ class PacedSource:
             match item:
                 case Chunk():
                     for piece in self._pieces(item, rate_hz):
+                        while self.playback.paused:
+                            await asyncio.sleep(PIECE_S)
+                            due = time.monotonic()
                         piece_s = piece.samples.shape[1] / rate_hz
                         t += piece_s
                         due = max(due + piece_s / self.speed, time.monotonic() - CATCH_UP_S)
                         await asyncio.sleep(due - time.monotonic())
                         yield piece
+                        if self.playback.speed != self.playback.chosen_speed:  # No rush is due after a skip.
+                            due = time.monotonic()
+                        self.playback.played(piece_s)
                 case Layout():
                     rate_hz = item.rate_hz
                     yield item
                 case Gap():
                     due += min((item.until - t) / self.speed, LONGEST_PAUSE_S)
+                    self.playback.played(item.until - t)
                     t = item.until
                     yield item
                 case _:

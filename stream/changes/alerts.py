@@ -75,7 +75,7 @@ class AlertBook:
 
     def acknowledge(self, name: str) -> list[Alert] | None:
         """None if there is no such alert. One that has ended can still be acknowledged."""
-        alert = self._find(name)
+        alert = self.find(name)
         if alert is None:
             return None
         if alert.acknowledged:
@@ -93,7 +93,7 @@ class AlertBook:
             self.open[alert.cause] = alert
         return alert
 
-    def _find(self, name: str) -> Alert | None:
+    def find(self, name: str) -> Alert | None:
         if name in self._ended:
             return self._ended[name]
         return next((alert for alert in self.open.values() if alert.id == name), None)

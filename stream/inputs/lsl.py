@@ -49,6 +49,7 @@ def _triggers(layout: Layout) -> dict[int, Trigger]:
 class LslSource:
     kind: Literal["live", "replay", "demo"] = "live"
     speed = 1.0
+    playback = None
     start_s = 0.0
 
     def __init__(self, name: str | None, streams: list[Stream], markers: str | None, wait_s: float) -> None:

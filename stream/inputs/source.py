@@ -4,6 +4,7 @@ from collections.abc import AsyncIterator
 from typing import Literal, NamedTuple, Protocol
 
 from ictanet.stream.inputs.items import Item, Layout
+from ictanet.stream.inputs.playback import Playback
 
 
 class Outlet(NamedTuple):
@@ -16,8 +17,6 @@ class Outlet(NamedTuple):
 
 class Source(Protocol):
     kind: Literal["live", "replay", "demo"]
-    speed: float
-    """Seconds of signal a second. At infinity the monitor waits for its estimators, and skips nothing."""
     layout: Layout
     """The first one, known before anything starts."""
     identity: str
@@ -27,6 +26,14 @@ class Source(Protocol):
     """Where in its recording a replay begins."""
     simulated: bool
     """No patient is behind it, even if it comes as a live stream."""
+
+    @property
+    def speed(self) -> float:
+        """Seconds of signal a second. At infinity the monitor waits for its estimators, and skips nothing."""
+
+    @property
+    def playback(self) -> Playback | None:
+        """None for a live stream."""
 
     @property
     def outlet(self) -> Outlet | None:

@@ -31,7 +31,7 @@ class Backlog:
     def __init__(self, speed: float) -> None:
         self.every = 1
         self.skipped = 0
-        self._speed = speed
+        self.speed = speed
         self._waiting: deque[_Waiting] = deque()
         self._running: _Waiting | None = None
         self._offered = 0
@@ -52,25 +52,27 @@ class Backlog:
         return 0.0
 
     def is_behind(self, now: float) -> bool:
-        stuck = self.lag_s(now) > STUCK_S and math.isfinite(self._speed)
+        stuck = self.lag_s(now) > STUCK_S and math.isfinite(self.speed)
         return stuck or self.every > 1
 
     def offer(self, job: Job, now: float) -> list[Job]:
         """Returns the jobs that are skipped."""
         self._offered += 1
+        if math.isinf(self.speed):
+            self.every = 1
         if self._offered % self.every:
             self.skipped += 1
             return [job]
         self._waiting.append(_Waiting(now, job))
-        if math.isinf(self._speed):
+        if math.isinf(self.speed):
             return []
         return self._skip_all_but(MAX_WAITING)
 
     def fit(self, now: float) -> list[Job]:
         """Before each job: lengthen or shorten the step. Returns the jobs that are skipped."""
-        if math.isinf(self._speed):
+        if math.isinf(self.speed):
             return []
-        step_s = self._waiting[0].job.runner.step_s / self._speed
+        step_s = self._waiting[0].job.runner.step_s / self.speed
         needed = math.ceil(HEADROOM * self._cost_s / step_s)
         late = self.lag_s(now) > max(LONGEST_WAIT_S, 2 * step_s * self.every)
         if len(self._waiting) > 1 and late:

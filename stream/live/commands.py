@@ -1,10 +1,12 @@
-"""What others ask of a monitor over MQTT: to acknowledge, to mark, and its history."""
+"""What others ask of a monitor over MQTT: to acknowledge, mark, judge and pause, and its history."""
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 
+from ictanet.stream.inputs.playback import Playback
 from ictanet.stream.live.health import Health
 from ictanet.stream.live.session import Session
 from ictanet.stream.mqtt import messages as m
@@ -17,23 +19,24 @@ MARK_AHEAD_S = 5.0
 """A sender's idea of the signal's time may be this far ahead of ours."""
 
 
-class _RefusedError(Exception):
+class RefusedError(Exception):
     """The command is the sender's mistake."""
 
 
 class Commands:
-    def __init__(self, current_session: Callable[[], Session], health: Health) -> None:
+    def __init__(self, current_session: Callable[[], Session], health: Health, playback: Playback | None) -> None:
         self.dropped = 0
         self.failure: str | None = None
         """A fault of the monitor's own in carrying out a good command."""
         self._current_session = current_session
         self._health = health
+        self._playback = playback
         self._questions: asyncio.Queue[m.HistoryRequest] = asyncio.Queue(MAX_QUESTIONS)
 
     def take(self, path: str, payload: bytes, *, retained: bool) -> None:
         try:
-            self._obey(_parsed(path, payload, retained=retained))
-        except _RefusedError:
+            self._obey(parse_command(path, payload, retained=retained))
+        except RefusedError:
             self.dropped += 1
             if self.dropped.bit_count() == 1:  # Ever more rarely.
                 log.warning("Dropped a bad message on %.80r (%d so far).", path, self.dropped)
@@ -56,20 +59,35 @@ class Commands:
         match command:
             case m.HistoryRequest():
                 if self._questions.full():
-                    raise _RefusedError
+                    raise RefusedError
                 self._questions.put_nowait(command)
             case m.Ack():
                 if not self._current_session().acknowledge(command.id):
-                    raise _RefusedError
+                    raise RefusedError
             case m.MarkCommand():
                 self._mark(command)
+            case m.VerdictCommand():
+                if not self._current_session().judge(command):
+                    raise RefusedError
+            case m.ReplayCommand():
+                self._drive(command)
+
+    def _drive(self, command: m.ReplayCommand) -> None:
+        if self._playback is None or self._health.ended:
+            raise RefusedError
+        if command.action == "pause":
+            self._playback.pause()
+        elif command.action == "skip":
+            self._playback.skip(command.seconds)
+        else:
+            self._playback.play(math.inf if command.speed == "max" else command.speed)
 
     def _mark(self, command: m.MarkCommand) -> None:
         session = self._current_session()
         t = self._now(session) if command.t is None else command.t
         in_future = command.t is not None and command.t > session.t + MARK_AHEAD_S
         if session.info is None or in_future:
-            raise _RefusedError
+            raise RefusedError
         session.mark(t, command.text, command.duration)
 
     def _now(self, session: Session) -> float:
@@ -79,11 +97,11 @@ class Commands:
         return session.t
 
 
-def _parsed(path: str, payload: bytes, *, retained: bool) -> object:
+def parse_command(path: str, payload: bytes, *, retained: bool) -> object:
     # A retained command is an old one, which would act again at every start.
     if retained or path not in m.COMMANDS or len(payload) > m.MAX_COMMAND_BYTES:
-        raise _RefusedError
+        raise RefusedError
     try:
         return m.COMMANDS[path].model.model_validate_json(payload)
     except ValueError:
-        raise _RefusedError from None
+        raise RefusedError from None

@@ -17,6 +17,7 @@ RIVAL_S = 2.0
 """Two of another monitor's statuses."""
 LISTED_CHANNELS = 8
 """More would not fit an alert's banner."""
+PAUSED = "the replay is paused"
 _NOT_RUNNING = {
     "starting": "the monitor is starting",
     "no-signal": "no signal comes",
@@ -66,7 +67,10 @@ class Health:
         self.state: State = "starting"
         self.unusable_layout = ""
         """Why the stream's present channels cannot be analysed."""
+        self.paused = False
         self._paced = paced
+        self._paused_s = 0.0
+        self._paced_at = 0.0
         self._detail = ""
         self._last_sample: float | None = None
         self._last_echo = -math.inf
@@ -96,6 +100,20 @@ class Health:
         self._last_sample = now
         return self._become("running")
 
+    def pace(self, now: float, *, paced: bool, paused: bool) -> None:
+        """A replay's reader may change both at any time."""
+        if self.paused:
+            self._paused_s += now - self._paced_at
+        if self._last_sample is not None and (self.paused or paced != self._paced):
+            self._last_sample = now
+        self._paced_at = now
+        self._paced = paced
+        self.paused = paused
+
+    def playing_time(self, now: float) -> float:
+        """The clock without the pauses, in which no fault grows older."""
+        return now - self._paused_s
+
     def time_passed(self, now: float) -> bool:
         """True if that changes the state."""
         silent = (self.data_age_s(now) or 0.0) > NO_SIGNAL_S
@@ -119,7 +137,7 @@ class Health:
 
     def why_not_judging(self, analysis: AnalysisReport) -> str | None:
         """None if a change would be seen now."""
-        return _NOT_RUNNING.get(self.state, analysis.obstacle)
+        return _NOT_RUNNING.get(self.state, PAUSED if self.paused else analysis.obstacle)
 
     def faults(self, now: float, analysis: AnalysisReport, output: OutputReport) -> dict[str, Fault]:
         """By the `cause` of their technical alerts."""
@@ -128,7 +146,7 @@ class Health:
             advice = self.unusable_layout or "Check the amplifier and its LSL app."
             faults["no-signal"] = Fault(f"No signal. {advice}")
         watch_due = self.state == "no-signal" or (self.state == "running" and not analysis.obstacle_planned)
-        if watch_due and (obstacle := self.why_not_judging(analysis)):
+        if watch_due and (obstacle := _NOT_RUNNING.get(self.state, analysis.obstacle)):
             faults["cannot-judge"] = Fault(f"Changes cannot be judged: {obstacle}")
         if output.oversized:
             faults["too-large"] = Fault(output.oversized)

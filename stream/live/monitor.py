@@ -50,7 +50,7 @@ class Monitor:
         self._recorder = recorder
         self._layout = source.layout
         self._health = Health(paced=math.isfinite(source.speed))
-        self._commands = Commands(lambda: self._session, self._health)
+        self._commands = Commands(lambda: self._session, self._health, source.playback)
         self._publisher = Publisher(
             bed, address, recorder.outbox, self._on_message, self._on_connect, lambda: self._session.will()
         )
@@ -215,6 +215,9 @@ class Monitor:
         reported = -math.inf
         while True:
             now = time.monotonic()
+            playback = self._source.playback
+            if playback:
+                self._health.pace(now, paced=math.isfinite(playback.speed), paused=playback.paused)
             if self._health.time_passed(now) or now - reported >= STATUS_EVERY_S:
                 reported = now
                 self._report()
@@ -243,7 +246,8 @@ class Monitor:
             oversized=self._publisher.bulk.oversized(now),
             link_too_slow=self._publisher.bulk.is_too_slow(now),
         )
-        self._session.alert_on(self._health.faults(now, self._session.report(now), output), now)
+        faults = self._health.faults(now, self._session.report(now), output)
+        self._session.alert_on(faults, self._health.playing_time(now))
 
     def _publish_status(self) -> None:
         if not self._publisher.urgent.connected:  # One goes out on connecting, so none counts as unsent.
@@ -251,12 +255,15 @@ class Monitor:
         now = time.monotonic()
         data_age_s = self._health.data_age_s(now)
         obstacle = self._health.why_not_judging(self._session.report(now))
+        speed = self._source.speed
         status = self._session.status(
             self._health.state,
             now,
             detail=self._health.detail,
             judging=obstacle is None,
             obstacle=obstacle,
+            paused=self._health.paused,
+            speed=speed if self._source.playback and math.isfinite(speed) else None,
             data_age_s=None if data_age_s is None else round(data_age_s, 2),
             dropped_messages=self._commands.dropped,
             unsent_messages=self._publisher.unsent,

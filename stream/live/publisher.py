@@ -101,4 +101,4 @@ class Publisher:
         topic = topic_of(path)
         assert topic is not None
         payload = message.model_dump_json().encode()
-        return Outgoing(self._prefix + path, payload, topic.qos, topic.retained, durable=path == "event")
+        return Outgoing(self._prefix + path, payload, topic.qos, topic.retained, durable=path in ("event", "verdict"))

@@ -147,6 +147,16 @@ class Session:
         self._route(changed or [])
         return changed is not None
 
+    def judge(self, verdict: m.VerdictCommand) -> bool:
+        """False if there is no such alert."""
+        alert = self._pipeline.book.find(verdict.id)
+        if alert is None:
+            return False
+        message = m.VerdictMessage(**self._payloads.envelope(self.t, "verdict"), **dict(verdict), onset=alert.onset)
+        self._recorder.verdict(message)
+        self._publisher.send("verdict", message)
+        return True
+
     def mark(self, t: float, text: str, duration_s: float) -> None:
         self._route(self._pipeline.push(Mark(t, text, duration_s, "mark")))
 
@@ -257,7 +267,7 @@ class Session:
                 case Overview():
                     self._on_overview(output)
                 case Job():
-                    self.lanes[output.runner.estimator].offer(output)  # It comes back in `_job_finished`.
+                    self._on_job(output)
                 case Result():
                     self._publish(output)
                     self._recorder.result(output)
@@ -274,6 +284,12 @@ class Session:
         assert self._setup is not None
         for path, message in self._payloads.live(output, self._setup):
             self._publisher.send(path, message)
+
+    def _on_job(self, job: Job) -> None:
+        """It comes back in `_job_finished`."""
+        lane = self.lanes[job.runner.estimator]
+        lane.backlog.speed = self._source.speed
+        lane.offer(job)
 
     def _on_notice(self, notice: Notice) -> None:
         log.warning("%s", notice.text)
