@@ -1,11 +1,13 @@
 """`ictanet export`."""
 
+import math
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
+from ictanet.cli.options import StayName, Store, StoredBed
 from ictanet.cli.printing import print_table
 from ictanet.config.errors import InputError
 
@@ -14,25 +16,30 @@ if TYPE_CHECKING:
 
 
 def export(
-    store: Annotated[Path | None, Argument(help="A store; by default that of --bed.")] = None,
+    store: Store = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="The folder to write into.")] = None,
     formats: Annotated[
-        str, Option("--format", metavar="A,B", help="Of csv, events, szcore, edf.")
+        str, Option("--format", metavar="A,B", help="Of csv, events, szcore, edf, report.")
     ] = "csv,events,szcore,edf",
-    bed: Annotated[str, Option(metavar="NAME", help="The bed whose store is in your data folder.")] = "bed-1",
-    stay: Annotated[str | None, Option(metavar="RUN", help="Which stay; by default the latest.")] = None,
+    bed: StoredBed = "bed-1",
+    stay: StayName = None,
     listing: Annotated[bool, Option("--list", help="List the stays instead.")] = False,
+    start: Annotated[float, Option(metavar="S", help="The EDF+ begins this many seconds into the stay.")] = 0.0,
+    stop: Annotated[float | None, Option(metavar="S", help="The EDF+ ends this many seconds into the stay.")] = None,
 ) -> None:
-    """Write a stored stay as CSV, events.tsv, SzCORE and EDF+."""
+    """Write a stored stay as CSV, events.tsv, SzCORE, EDF+ or a report."""
     from ictanet.cli.services import default_store
     from ictanet.config.loading import parse_names
     from ictanet.config.text import suggestion
+    from ictanet.dashboard.reports.stay import write_stay_report
+    from ictanet.replay.events.raised import Span
     from ictanet.replay.export import FORMATS
     from ictanet.stream.store.reading import choose_stay, open_store, stays
 
+    writers = FORMATS | {"report": write_stay_report}
     wanted = parse_names(formats.casefold())
-    if unknown := [name for name in wanted if name not in FORMATS]:
-        raise InputError(f"There is no format '{unknown[0]}'. {suggestion(unknown[0], FORMATS)}")
+    if unknown := [name for name in wanted if name not in writers]:
+        raise InputError(f"There is no format '{unknown[0]}'. {suggestion(unknown[0], writers)}")
     with open_store(store or default_store(bed)) as database:
         if listing:
             rows = [_listed(each) for each in stays(database)]
@@ -41,9 +48,12 @@ def export(
         if out is None:
             raise InputError("There is nowhere to write. Give a folder with --out.")
         chosen, reader = choose_stay(database, stay)
+        span = Span(start, math.inf if stop is None else stop)
+        if not (0 <= span.start < span.end and span.start <= chosen.t):
+            raise InputError(f"--start and --stop must enclose some of the stay's {chosen.t:g} s.")
         for name in wanted:
-            written = "\n".join(map(str, FORMATS[name](chosen, reader, out)))
-            print(written or "No EEG was kept: it is kept around events only.")
+            written = "\n".join(map(str, writers[name](chosen, reader, out, span)))
+            print(written or "No EEG was kept of that time.")
 
 
 def _listed(stay: "Stay") -> tuple[str, ...]:

@@ -7,7 +7,7 @@ from functools import wraps
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 if TYPE_CHECKING:
     from ictanet.config.settings import Settings
@@ -16,6 +16,9 @@ Broker = Annotated[str, Option(metavar="URL", help="The broker: mqtt://HOST:PORT
 CredentialsFile = Annotated[Path | None, Option(metavar="FILE", help="A file of ICTANET_…=VALUE secrets.")]
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="The dashboard's port.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write into.")]
+Store = Annotated[Path | None, Argument(help="A store; by default that of --bed.")]
+StoredBed = Annotated[str, Option(metavar="NAME", help="The bed whose store is in your data folder.")]
+StayName = Annotated[str | None, Option(metavar="RUN", help="Which stay; by default the latest.")]
 USUAL_BROKER = "mqtt://127.0.0.1:1883"
 
 

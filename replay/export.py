@@ -1,4 +1,4 @@
-"""A stored stay in other formats."""
+"""A stored stay in other formats. Only the EEG is cut to the span."""
 
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
@@ -9,14 +9,17 @@ import edfio
 import numpy as np
 
 from ictanet.replay.batch.results import EVENT_COLUMNS, EventRow, MetricRow, alert_rows, write_metrics
+from ictanet.replay.events.raised import Span
 from ictanet.replay.files import whole_file, write_table
 from ictanet.stream.arrays import Floats
-from ictanet.stream.mqtt.messages import EventMessage
+from ictanet.stream.mqtt.messages import EventMessage, Verdict
+from ictanet.stream.preprocessing.blocks import BLOCK_S
 from ictanet.stream.store.format import Stay
 from ictanet.stream.store.reading import StayReader
 
 SZCORE_COLUMNS = ("onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration")
 ALERT_COLUMNS = ("id", "kind", "cause", "priority", "state", "acknowledged", "source", "onset", "end", "summary")
+VERDICT_COLUMNS = ("verdict", "note")
 LONGEST_EDF_BLOCKS = 7200
 """Each EDF file is put together in memory."""
 EDF_LABEL_LETTERS = 16
@@ -41,7 +44,7 @@ class _SzcoreRow(NamedTuple):
     recording_s: float
 
 
-def _csv(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
+def _csv(stay: Stay, reader: StayReader, out: Path, span: Span) -> list[Path]:
     metrics_path = out / "metrics.csv"
     metrics_of = {name: about["metrics"] for _, info in reader.setups for name, about in info["estimators"].items()}
     write_metrics(metrics_path, [_metric_rows(reader, name, metrics) for name, metrics in metrics_of.items()])
@@ -52,9 +55,17 @@ def _csv(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
     write_table(marks_path, _MarkRow._fields, sorted([*marks, *gaps], key=lambda row: row.onset))
 
     alerts_path = out / "alerts.csv"
-    alerts = [[getattr(alert, column) for column in ALERT_COLUMNS] for alert in reader.alerts()]
-    write_table(alerts_path, ALERT_COLUMNS, alerts)
+    verdicts = reader.verdicts()
+    alerts = [
+        [*(getattr(alert, column) for column in ALERT_COLUMNS), *_verdict_cells(verdicts.get(alert.id))]
+        for alert in reader.alerts()
+    ]
+    write_table(alerts_path, ALERT_COLUMNS + VERDICT_COLUMNS, alerts)
     return [metrics_path, marks_path, alerts_path]
+
+
+def _verdict_cells(verdict: Verdict | None) -> tuple[str | None, str | None]:
+    return (verdict.verdict, verdict.note or None) if verdict else (None, None)
 
 
 def _metric_rows(reader: StayReader, estimator: str, metrics: list[str]) -> Iterator[MetricRow]:
@@ -67,19 +78,23 @@ def _marks(reader: StayReader) -> list[EventMessage]:
     return [event for event in reader.events() if event.kind != "alert"]
 
 
-def _events(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
-    rows = list(alert_rows(reader.alerts(), stay.t, reader.start_s))
+def _events(stay: Stay, reader: StayReader, out: Path, span: Span) -> list[Path]:
+    verdicts = reader.verdicts()
+    rows = []
+    for alert in reader.alerts():
+        rows += [(row, verdicts.get(alert.id)) for row in alert_rows([alert], stay.t, reader.start_s)]
     for event in _marks(reader):
         onset = round(reader.start_s + event.onset, 3)
         end = event.end or event.onset
         duration = round(end - event.onset, 3)
-        rows.append(EventRow(onset, duration, event.kind, priority=None, channels=None, summary=event.text))
+        rows.append((EventRow(onset, duration, event.kind, priority=None, channels=None, summary=event.text), None))
     path = out / "events.tsv"
-    write_table(path, EVENT_COLUMNS, sorted(rows, key=lambda row: row.onset))
+    rows.sort(key=lambda pair: pair[0].onset)
+    write_table(path, EVENT_COLUMNS + VERDICT_COLUMNS, [(*row, *_verdict_cells(verdict)) for row, verdict in rows])
     return [path]
 
 
-def _szcore(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
+def _szcore(stay: Stay, reader: StayReader, out: Path, span: Span) -> list[Path]:
     """SzCORE knows only seizures and background, so high alerts go out as `sz`."""
     began = datetime.fromtimestamp(stay.started, UTC).strftime("%Y-%m-%d %H:%M:%S")
     length_s = round(reader.start_s + stay.t, 2)
@@ -94,11 +109,21 @@ def _szcore(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
     return [path]
 
 
-def _stretches(reader: StayReader) -> Iterator[tuple[float, Floats]]:
+def _blocks_within(reader: StayReader, span: Span) -> Iterator[tuple[float, Floats]]:
+    for t, samples in reader.eeg(span.start, span.end + BLOCK_S):
+        rate_hz = reader.info_at(t)["rate"]
+        count = samples.shape[1]
+        first = round(max(count - (t - span.start) * rate_hz, 0))
+        beyond = round(max(t - span.end, 0) * rate_hz)
+        if first < count - beyond:
+            yield t - beyond / rate_hz, samples[:, first : count - beyond]
+
+
+def _stretches(reader: StayReader, span: Span) -> Iterator[tuple[float, Floats]]:
     """The kept EEG in unbroken pieces, each with the time of its end."""
     blocks: list[Floats] = []
     end = 0.0
-    for t, samples in reader.eeg():
+    for t, samples in _blocks_within(reader, span):
         info = reader.info_at(t)
         start = t - samples.shape[1] / info["rate"]
         follows = abs(start - end) < SEAMLESS_S and info is reader.info_at(end)
@@ -111,11 +136,12 @@ def _stretches(reader: StayReader) -> Iterator[tuple[float, Floats]]:
         yield end, np.hstack(blocks)
 
 
-def _edf(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
+def _edf(stay: Stay, reader: StayReader, out: Path, span: Span) -> list[Path]:
     """A file for each stretch, cut to whole records of one second."""
     written = []
     events = reader.events()
-    for end, samples in _stretches(reader):
+    verdicts = reader.verdicts()
+    for end, samples in _stretches(reader, span):
         info = reader.info_at(end)
         start = end - samples.shape[1] / info["rate"]
         per_record = round(info["rate"])
@@ -127,7 +153,7 @@ def _edf(stay: Stay, reader: StayReader, out: Path) -> list[Path]:
             for row, label in zip(samples[:, : seconds * per_record], info["recorded"], strict=True)
         ]
         annotations = [
-            _annotation(event, start, end)
+            _annotation(event, verdicts.get(event.id), start, end)
             for event in events
             if event.onset < start + seconds and (event.end is None or event.end >= start)
         ]
@@ -145,11 +171,12 @@ def _edf_label(label: str) -> str:
     return label.encode("ascii", "replace").decode()[:EDF_LABEL_LETTERS]
 
 
-def _annotation(event: EventMessage, start: float, end: float) -> edfio.EdfAnnotation:
+def _annotation(event: EventMessage, verdict: Verdict | None, start: float, end: float) -> edfio.EdfAnnotation:
     """The part of the event that lies between `start` and `end`, timed from `start`."""
     onset = max(event.onset - start, 0)
     duration = min(event.end or end, end) - max(event.onset, start)
-    text = " ".join(_printable(event.text).split())
+    words = f"{event.text}. {verdict.words}" if verdict else event.text
+    text = " ".join(_printable(words).split())
     return edfio.EdfAnnotation(onset, duration, text)
 
 
@@ -158,7 +185,7 @@ def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-FORMATS: dict[str, Callable[[Stay, StayReader, Path], list[Path]]] = {
+FORMATS: dict[str, Callable[[Stay, StayReader, Path, Span], list[Path]]] = {
     "csv": _csv,
     "events": _events,
     "szcore": _szcore,

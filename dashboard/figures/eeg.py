@@ -12,7 +12,6 @@ from ictanet.dashboard.figures.theme import MARK, Figure, Theme, note, packed, t
 from ictanet.stream.arrays import Floats
 from ictanet.stream.preprocessing.labels import parse_label, scalp_positions
 from ictanet.stream.preprocessing.spaces import bipolar_pairs, flat_positions
-from ictanet.stream.store.history import PAGE_S
 
 GAINS_UV = (10, 20, 30, 50, 70, 100, 150, 200, 300, 500, 1000, 2000, 5000)
 USUAL_UV = 14
@@ -27,12 +26,15 @@ REACH = 4
 """A trace is cut off this many traces from its own line."""
 FULL_DETAIL_TRACES = 48
 """From here on, samples and labels are thinned out."""
-LARGE_LABEL_TRACES = 30
+LARGE_LABEL_TRACES = 27
 """From here on, labels need a smaller font."""
 TRACES_PER_SCALE_STEP = 20
 """Among many traces the scale bar spans several, or it would be too short to see."""
-LABEL_TURNS_S = 0.7 * PAGE_S
-"""A later mark has its label on the left, where there is room."""
+LABEL_TURNS = 0.7
+"""Of the page. A later mark has its label on the left, where there is room."""
+MOST_POINTS = 2000
+"""Of a trace: about one a pixel. A longer page keeps the least and the greatest value of each stretch."""
+TIME_LABELS = 5
 LEFT = -1
 MIDLINE = 0
 RIGHT = 1
@@ -45,6 +47,16 @@ class Trace:
     side: int
     """`LEFT`, `RIGHT`, or `MIDLINE`, which also stands for unknown."""
     fault: str | None
+
+
+@dataclass(frozen=True)
+class Page:
+    end: float
+    seconds: float
+    gain_uv: int
+    """The distance between two traces."""
+    cursor: bool = False
+    """Whether a line marks its middle."""
 
 
 def fitting_gain(usual_uv: float | None) -> int:
@@ -129,13 +141,17 @@ class _Rows:
 
 
 def eeg_figure(
-    shown: Sequence[Trace], end: float, gain_uv: int, marks: Sequence[tuple[float, str]], clock: Clock, theme: Theme
+    shown: Sequence[Trace], page: Page, marks: Sequence[tuple[float, str]], clock: Clock, theme: Theme
 ) -> Figure:
-    """`gain_uv` is the distance between two traces."""
     rows = _Rows(len(shown))
-    start = end - PAGE_S
-    bar, caption = _scale(rows, gain_uv, theme)
+    end = page.end
+    start = end - page.seconds
+    bar, caption = _scale(rows, page, theme)
     shapes = [bar]
+    if page.cursor:
+        dotted = {"color": theme.ink, "width": 1, "dash": "dot"}
+        middle = page.seconds / 2
+        shapes.append({"type": "line", "x0": middle, "x1": middle, "y0": rows.top, "y1": rows.bottom, "line": dotted})
     notes = [caption]
     for at, label in marks:
         if start <= at <= end:
@@ -143,20 +159,20 @@ def eeg_figure(
             shapes.append(
                 {"type": "line", "x0": x, "x1": x, "y0": rows.top, "y1": rows.bottom, "line": {"color": MARK}}
             )
-            notes.append(_mark_label(label, x, theme))
+            notes.append(_mark_label(label, x, page, theme))
     layout = theme.layout(
         xaxis=_time_axis(start, end, clock, theme),
         yaxis=_channel_axis(shown, rows, theme),
         margin={"l": 70, "r": 12, "t": 4, "b": 26},
         shapes=shapes,
         annotations=notes,
-        uirevision=rows.count,
+        uirevision=f"{rows.count} {page.seconds} {page.cursor and end}",
     )
-    return {"data": [_line(trace, row, rows, gain_uv, theme) for row, trace in enumerate(shown)], "layout": layout}
+    return {"data": [_line(trace, row, rows, page, theme) for row, trace in enumerate(shown)], "layout": layout}
 
 
-def _line(trace: Trace, row: int, rows: _Rows, gain_uv: int, theme: Theme) -> Figure:
-    deflection = np.clip(trace.samples[:: rows.thinning] / gain_uv, -REACH, REACH)
+def _line(trace: Trace, row: int, rows: _Rows, page: Page, theme: Theme) -> Figure:
+    deflection = np.clip(_thinned(trace.samples, MOST_POINTS // rows.thinning) / page.gain_uv, -REACH, REACH)
     y = rows.spacing * (row + deflection)
     if trace.fault:
         line = {"color": theme.faint, "width": 1, "dash": "dot"}
@@ -164,36 +180,48 @@ def _line(trace: Trace, row: int, rows: _Rows, gain_uv: int, theme: Theme) -> Fi
         colours = {LEFT: theme.left, MIDLINE: theme.ink, RIGHT: theme.right}
         line = {"color": colours[trace.side], "width": 1, "dash": "solid"}
     values = packed(y) if np.isnan(y).any() else packed(y.round(), "i2")  # Integers cannot hold a gap.
-    return {"y": values, "x0": 0, "dx": PAGE_S / len(y), "mode": "lines", "line": line, "hoverinfo": "skip"}
+    return {"y": values, "x0": 0, "dx": page.seconds / len(y), "mode": "lines", "line": line, "hoverinfo": "skip"}
 
 
-def _scale(rows: _Rows, gain_uv: int, theme: Theme) -> tuple[Figure, Figure]:
+def _thinned(samples: Floats, points: int) -> Floats:
+    """No spike is lost."""
+    if len(samples) <= points:
+        return samples
+    edges = np.linspace(0, len(samples), points // 2, endpoint=False).astype(int)
+    least = np.minimum.reduceat(samples, edges)
+    greatest = np.maximum.reduceat(samples, edges)
+    falling = samples[edges] > (least + greatest) / 2
+    return np.where(falling, [greatest, least], [least, greatest]).T.ravel()
+
+
+def _scale(rows: _Rows, page: Page, theme: Theme) -> tuple[Figure, Figure]:
     """The bar and its caption."""
     spanned = max(rows.count // TRACES_PER_SCALE_STEP, 1)
     bar = {
         "type": "line",
         "line": {"color": theme.ink, "width": 3},
-        "x0": PAGE_S - 0.1,
-        "x1": PAGE_S - 0.1,
+        "x0": 0.99 * page.seconds,
+        "x1": 0.99 * page.seconds,
         "y0": rows.bottom - (spanned + 0.05) * rows.spacing,
         "y1": rows.bottom - 0.05 * rows.spacing,
     }
-    words = f"{spanned * gain_uv} µV, negative up"
+    words = f"{spanned * page.gain_uv} µV, negative up"
     return bar, note(words, 0.985, 0, theme.ink, xanchor="right", yanchor="bottom", bgcolor=theme.panel)
 
 
-def _mark_label(label: str, x: float, theme: Theme) -> Figure:
-    anchor = "right" if x > LABEL_TURNS_S else "left"
+def _mark_label(label: str, x: float, page: Page, theme: Theme) -> Figure:
+    anchor = "right" if x > LABEL_TURNS * page.seconds else "left"
     return note(text(label, 40), x, 1, MARK, 14, xref="x", xanchor=anchor, yanchor="top", bgcolor=theme.panel)
 
 
 def _time_axis(start: float, end: float, clock: Clock, theme: Theme) -> Figure:
-    """A line at every second, and a label at every other."""
+    """A line at every second, and a label at some."""
+    every = max(round((end - start) / TIME_LABELS), 1)
     seconds = range(max(math.ceil(start), 0), math.floor(end) + 1)
     return theme.axis(
-        range=[0, PAGE_S],
+        range=[0, end - start],
         tickvals=[second - start for second in seconds],
-        ticktext=[clock.label(second) if second % 2 == 0 else "" for second in seconds],
+        ticktext=[clock.label(second) if second % every == 0 else "" for second in seconds],
         tickangle=0,
     )
 

@@ -25,6 +25,8 @@ h2 { margin-top: 1.8em; border-bottom: 1px solid #dfe4ea; }
 p, li { max-width: 54em; } footer, .aside { color: #5a6675; }
 table { margin: 1em 0; border-collapse: collapse; font-size: 14px; } .scroll { overflow-x: auto; }
 td, th { padding: 3px 10px; border-bottom: 1px solid #dfe4ea; text-align: left; } .number { text-align: right; }
+figure { margin: 1em 0; break-inside: avoid; } tr { break-inside: avoid; } h2, h2 + p { break-after: avoid; }
+@page { margin: 12mm; } @media print { body { width: 1150px; margin: 0; zoom: 0.59; } }
 """
 
 
@@ -61,11 +63,12 @@ class Report:
                 f"<p class=aside>The first {limit} of {len(records)}; the tables beside this page have all.</p>"
             )
 
-    def figure(self, figure: Figure, height: int = 420) -> None:
+    def figure(self, figure: Figure, height: int = 420, caption: str = "") -> None:
         name = f"figure-{len(self._parts)}"
         content = to_json_plotly(figure | {"config": {"responsive": True, "displayModeBar": False}})
         self._parts.append(
-            f'<div id="{name}" style="height:{height}px"></div><script>Plotly.newPlot("{name}", {content})</script>'
+            f'<figure><figcaption>{escape(caption)}</figcaption><div id="{name}" style="height:{height}px"></div>'
+            f'</figure><script>Plotly.newPlot("{name}", {content})</script>'
         )
 
     def write(self, path: Path) -> None:

@@ -1,22 +1,26 @@
-"""`analyze --report`: one recording's trends, networks, events and quality."""
+"""The report on a recording or a stay: its EEG at each alert, trends, networks, events and quality."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ictanet.dashboard.clock import Clock
+from ictanet.dashboard.figures.eeg import Page, eeg_figure, fitting_gain, traces
 from ictanet.dashboard.figures.lasting import lasting_panel
 from ictanet.dashboard.figures.network import network_figure
 from ictanet.dashboard.figures.theme import LIGHT, Figure
 from ictanet.dashboard.figures.trends import OverviewData, Span, TrendData, trend_figure
-from ictanet.dashboard.glossary import MAIN_METRIC, PERIOD_TITLES
+from ictanet.dashboard.glossary import MAIN_METRIC, PERIOD_TITLES, counted
 from ictanet.dashboard.reports.page import PANELS_IN_A_ROW, Report
 from ictanet.replay.batch.analysis import Analysis
+from ictanet.replay.batch.pages import PageReader
 from ictanet.replay.studies.subjects import Table
+from ictanet.stream.changes.alerts import Alert
 from ictanet.stream.changes.events import Comparison
+from ictanet.stream.mqtt.messages import Verdict
 from ictanet.stream.trend import TrendRows
 
 NETWORK_KEY = "Only links and drivers that passed their test are drawn. ▲ drives and ▼ receives; the nose is up."
@@ -24,6 +28,24 @@ DRAWN_EVENTS = 6
 """Each takes a row of figures; the table lists the others."""
 MIN_PERIODS = 2
 """With fewer networks around an event, there is nothing to compare."""
+
+
+LISTED_EVENTS = 1000
+ONSET_PAGE_S = 15.0
+BEFORE_ONSET_S = 5.0
+"""A reader compares the onset with what came before."""
+MOST_TRACES = 2000
+"""Over all pages: about 10 MB, or a hundred alerts on the scalp."""
+PIXELS_A_TRACE = 24
+PRINTED_PAGE_PIXELS = 1250
+
+
+class StayFacts(NamedTuple):
+    """What only a store has."""
+
+    clock: Clock
+    verdicts: Mapping[str, Verdict]
+    faults: Sequence[Alert]
 
 
 class _Listed(NamedTuple):
@@ -44,9 +66,10 @@ def period_figure(channels: list[str], info: Mapping[str, Any], name: str, compa
     return network_figure(channels, info["positions"], panels, LIGHT, same_scale=True)
 
 
-def write_report(analysis: Analysis, name: str, path: Path) -> None:
+def write_report(analysis: Analysis, name: str, path: Path, page_at: PageReader, stay: StayFacts | None = None) -> None:
     info = analysis.info
-    clock = Clock(analysis.start)
+    stay = stay or StayFacts(Clock(analysis.start), verdicts={}, faults=[])
+    clock = stay.clock
     corrected = (
         "corrected for bias" if info["settings"]["links"]["corrected"] else "the published measures, with their bias"
     )
@@ -56,27 +79,70 @@ def write_report(analysis: Analysis, name: str, path: Path) -> None:
         f" reference: {info['reference']}. A network shows which channels help to foretell which others; these are"
         f" {corrected}.",
     )
-    report.notes(analysis.notices)
+    report.paragraph(_summary(analysis, stay))
     _overview(report, analysis, clock)
-    _event_table(report, analysis, clock)
+    report.notes(analysis.notices)
+    _event_table(report, analysis, stay)
+    _onset_pages(report, analysis, page_at, stay)
     _event_networks(report, analysis, clock)
     with_results = [estimator for estimator in info["estimators"] if len(analysis.trends[estimator])]
     for estimator in with_results:
         _trend(report, analysis, estimator, clock)
     _mean_networks(report, analysis, with_results)
-    _quality(report, analysis, clock)
+    _quality(report, analysis, stay)
     report.write(path)
 
 
+def _summary(analysis: Analysis, stay: StayFacts) -> str:
+    priorities = [alert.priority for alert in analysis.alerts]
+    high = counted(priorities.count("high"), "high alert")
+    medium = counted(priorities.count("medium"), "medium alert")
+    sentences = [f"{high}, {medium} and {counted(len(analysis.marks), 'mark')} in {analysis.duration / 60:.1f} min."]
+    if verdicts := Counter(verdict.verdict for verdict in stay.verdicts.values()):
+        sentences.append(f"Verdicts: {', '.join(f'{count} {verdict}' for verdict, count in verdicts.items())}.")
+    if unjudged_s := sum(end - start for start, end in analysis.unjudged):
+        sentences.append(f"For {unjudged_s:.0f} of {analysis.duration:.0f} s, no change could have been seen.")
+    if stay.faults:
+        sentences.append(f"{counted(len(stay.faults), 'technical alert')}: see the signal quality below.")
+    return " ".join(sentences)
+
+
+def _alert_words(alert: Alert, stay: StayFacts) -> str:
+    verdict = stay.verdicts.get(alert.id)
+    return f"{alert.summary}. {verdict.words}" if verdict else alert.summary
+
+
+def _onset_pages(report: Report, analysis: Analysis, page_at: PageReader, stay: StayFacts) -> None:
+    if not analysis.alerts:
+        return
+    report.section("The EEG at each onset")
+    info = analysis.info
+    drawn = sorted(analysis.alerts, key=lambda alert: alert.priority != "high")[: MOST_TRACES // len(info["recorded"])]
+    for alert in sorted(drawn, key=lambda alert: alert.onset):
+        caption = f"{stay.clock.label(alert.onset)}, {alert.priority}: {_alert_words(alert, stay)}"
+        at = alert.onset + ONSET_PAGE_S / 2 - BEFORE_ONSET_S
+        samples = page_at(at, ONSET_PAGE_S)
+        if samples is None:
+            report.paragraph(f"{caption} No EEG was kept.")
+            continue
+        shown = traces(info["recorded"], samples, {}, "bipolar", info["positions"])
+        size_uv = np.median([np.nan_to_num(trace.samples).std() for trace in shown])
+        page = Page(at + ONSET_PAGE_S / 2, ONSET_PAGE_S, fitting_gain(float(size_uv)))
+        height = min(max(PIXELS_A_TRACE * len(shown), 300), PRINTED_PAGE_PIXELS)
+        report.figure(eeg_figure(shown, page, [(alert.onset, "Onset")], stay.clock, LIGHT), height, caption)
+    if left_out := len(analysis.alerts) - len(drawn):
+        report.paragraph(f"{counted(left_out, 'further alert')} would make this file too large; use ictanet review.")
+
+
 def _overview(report: Report, analysis: Analysis, clock: Clock) -> None:
-    if analysis.overview is None:
+    if not analysis.overview:
         return
     report.section(
         "Overview",
         "The red score raises a high alert at 1, and the yellow one a medium alert. Below are the ordinary things that "
         "were recognised, and the spectrograms, in which yellow is much power.",
     )
-    data = OverviewData(analysis.overview, analysis.info["spectra"], bool(analysis.info["positions"]))
+    data = OverviewData(analysis.overview, analysis.info.get("spectra", []), bool(analysis.info["positions"]))
     report.figure(trend_figure(None, data, _spans(analysis), (0, analysis.duration), clock, LIGHT), 400)
     seconds = {kind: sum(end - start for start, end in spans) for kind, spans in analysis.context.items()}
     if shares := [f"{kind} {total / analysis.duration:.0%}" for kind, total in seconds.items()]:
@@ -90,21 +156,20 @@ def _spans(analysis: Analysis) -> list[Span]:
     return spans + [Span("unjudged", start, end) for start, end in analysis.unjudged]
 
 
-def _event_table(report: Report, analysis: Analysis, clock: Clock) -> None:
+def _event_table(report: Report, analysis: Analysis, stay: StayFacts) -> None:
+    clock = stay.clock
     report.section(
         "Alerts and marks",
         "A high alert is a seizure-like change of the signal. A medium one is a lasting change of the network that "
         "nothing ordinary explains.",
     )
-    if unjudged_s := sum(end - start for start, end in analysis.unjudged):
-        report.paragraph(f"For {unjudged_s:.0f} of {analysis.duration:.0f} s, no change could have been seen.")
     listed = [_Listed(mark.t, float(mark.duration_s), mark.kind, mark.text) for mark in analysis.marks]
     for alert in analysis.alerts:
         end = alert.end or analysis.duration
-        listed.append(_Listed(alert.onset, end - alert.onset, f"{alert.priority} alert", alert.summary))
+        listed.append(_Listed(alert.onset, end - alert.onset, f"{alert.priority} alert", _alert_words(alert, stay)))
     rows = [(clock.label(each.onset), each.duration_s, each.kind, each.what) for each in sorted(listed)]
     headings = {"at": "Onset", "s": "Seconds", "kind": "Kind", "what": "What"}
-    report.table(Table(tuple(headings), rows), headings)
+    report.table(Table(tuple(headings), rows), headings, limit=LISTED_EVENTS)
 
 
 def _event_networks(report: Report, analysis: Analysis, clock: Clock) -> None:
@@ -117,8 +182,8 @@ def _event_networks(report: Report, analysis: Analysis, clock: Clock) -> None:
         defined = [mean for mean in means.values() if mean is not None and not np.isnan(mean).all()]
         if len(defined) >= MIN_PERIODS:
             title = estimators[steadiest]["title"]
-            report.paragraph(f"{clock.label(event.onset)}, {event.text}. {title}. {NETWORK_KEY}")
-            report.figure(period_figure(analysis.channels, analysis.info, steadiest, event.comparison[steadiest]), 400)
+            figure = period_figure(analysis.channels, analysis.info, steadiest, event.comparison[steadiest])
+            report.figure(figure, 400, f"{clock.label(event.onset)}, {event.text}. {title}. {NETWORK_KEY}")
 
 
 def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> None:
@@ -156,7 +221,8 @@ def _mean_networks(report: Report, analysis: Analysis, estimators: list[str]) ->
         report.figure(network_figure(analysis.channels, analysis.info["positions"], row, LIGHT), 410)
 
 
-def _quality(report: Report, analysis: Analysis, clock: Clock) -> None:
+def _quality(report: Report, analysis: Analysis, stay: StayFacts) -> None:
+    clock = stay.clock
     report.section(
         "Signal quality",
         "A channel with bad signal leaves the network until it has recovered, and no window spans a gap.",
@@ -169,5 +235,6 @@ def _quality(report: Report, analysis: Analysis, clock: Clock) -> None:
     rows = [(channel, f"{state} for {total} s") for (channel, state), total in seconds.most_common()]
     rows += [("all", f"gap from {clock.label(start)} to {clock.label(end)}") for start, end in analysis.gaps]
     rows += [("all", f"not judged from {clock.label(start)} to {clock.label(end)}") for start, end in analysis.unjudged]
+    rows += [(", ".join(each.channels) or "all", f"{clock.label(each.onset)}: {each.summary}") for each in stay.faults]
     rows += [(label, f"left out: {why}") for label, why in analysis.excluded.items()]
     report.table(Table(("channel", "problem"), rows), {"channel": "Channel", "problem": "Problem"})

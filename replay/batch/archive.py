@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
+from ictanet.replay.batch.pages import PageReader, recorded_page
 from ictanet.replay.batch.parts import part_count, write_part
 from ictanet.replay.batch.results import write_analysis
 from ictanet.replay.files import write_table
@@ -54,7 +55,7 @@ class Options:
     stop_s: float | None = None
     stream: str | None = None
     networks: bool = False
-    report: Callable[[Analysis, str, Path], None] | None = None
+    report: Callable[[Analysis, str, Path, PageReader], None] | None = None
     longest_whole_s: float = math.inf
     """A longer recording is analysed in parts."""
 
@@ -189,7 +190,7 @@ def _analyze_and_write(task: Task, progress: Progress, parts: Iterable[Path] | N
     analysis = run_analysis(playlist, options.settings, networks=options.networks, progress=progress, parts=parts)
     report_path = task.folder / "report.html"
     if options.report:
-        options.report(analysis, name, report_path)
+        options.report(analysis, name, report_path, partial(recorded_page, playlist, options.settings))
     elif task.folder.is_dir():
         report_path.unlink(missing_ok=True)
     write_analysis(analysis, task.folder, about)

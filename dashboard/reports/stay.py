@@ -1,0 +1,31 @@
+"""`export --format report`: a stored stay, to hand over."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from ictanet.config.errors import InputError
+from ictanet.dashboard.clock import Clock
+from ictanet.dashboard.reports.recording import StayFacts, write_report
+from ictanet.replay.events.raised import Span
+from ictanet.replay.stored import stored_analysis
+from ictanet.stream.arrays import Floats
+from ictanet.stream.store.format import Stay
+from ictanet.stream.store.history import stored_page
+from ictanet.stream.store.reading import StayReader
+
+
+def write_stay_report(stay: Stay, reader: StayReader, out: Path, _span: Span) -> list[Path]:
+    if not reader.setups:
+        raise InputError(f"Stay {stay.run} had no signal. List the others with: ictanet export --list")
+    began = datetime.fromtimestamp(stay.started, UTC).astimezone()
+    clock = Clock().aligned(began, 0) if stay.source == "live" else Clock(reader.start_s)
+    faults = [alert for alert in reader.alerts() if alert.kind == "technical"]
+    name = f"{stay.bed}, {stay.source} stay {stay.run} of {began:%Y-%m-%d}"
+    path = out / "report.html"
+    recorded = reader.setups[-1].info["recorded"]
+
+    def page_at(at: float, seconds: float) -> Floats | None:
+        return stored_page(reader, at, seconds) if reader.info_at(at)["recorded"] == recorded else None
+
+    write_report(stored_analysis(stay, reader), name, path, page_at, StayFacts(clock, reader.verdicts(), faults))
+    return [path]
