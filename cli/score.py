@@ -6,21 +6,30 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
+from ictanet.cli.options import StayName
 from ictanet.cli.printing import print_table
+from ictanet.config.errors import InputError
 
 
 def score(
     alerts: Annotated[Path, Argument(help="An events.tsv, a store, or a folder from analyze.")],
-    reference: Annotated[Path, Argument(help="An event table, an annotated recording, or a folder of recordings.")],
+    reference: Annotated[
+        Path | None,
+        Argument(help="An event table, an annotated recording, or a folder; by default a store's verdicts and marks."),
+    ] = None,
     priority: Annotated[Literal["high", "medium"], Option(help="The lowest priority that counts.")] = "high",
     label: Annotated[str | None, Option(metavar="TEXT", help="The reference events; by default the seizures.")] = None,
     duration: Annotated[float | None, Option(metavar="S", help="The recording's length, if no file gives it.")] = None,
+    stay: StayName = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
 ) -> None:
     """Compare alerts with reference events by SzCORE's rules."""
+    from ictanet.replay.events.loading import is_store
     from ictanet.replay.events.scoring import score_paths
 
-    figures = score_paths(alerts, reference, priority, label, duration).figures()
+    if reference is None and not is_store(alerts):
+        raise InputError(f"{alerts} is no store, so it has no verdicts. Give the reference events as well.")
+    figures = score_paths(alerts, reference or alerts, priority, label, duration, stay).figures()
     if as_json:
         print(json.dumps(figures))
         return

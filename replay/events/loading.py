@@ -1,5 +1,6 @@
 """Events from wherever a user has them: a list, a recording's annotations, or a monitor's store."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from ictanet.replay.events.labels import paired
@@ -21,23 +22,26 @@ def is_store(path: Path) -> bool:
         return False
 
 
-def load_marks(path: Path, timing: Timing) -> list[Mark]:
-    """With onsets and ends paired. From a store: its latest stay's marks and annotations, but not its alerts."""
+def load_marks(path: Path, timing: Timing, stay: str | None = None) -> list[Mark]:
+    """With onsets and ends paired. From a store: a stay's marks, annotations, and the alerts judged seizures."""
     if is_store(path):
-        return paired(_stored_marks(path))
+        return paired(_stored_marks(path, stay))
     if format_of(header_of(path)):
         return paired(open_recording(path).marks)
     return paired(read_events(path, timing))
 
 
-def _stored_marks(path: Path) -> list[Mark]:
+def _stored_marks(path: Path, stay: str | None) -> list[Mark]:
     marks = []
     with open_store(path) as database:
-        _, reader = choose_stay(database, None)
+        _, reader = choose_stay(database, stay)
+        verdicts = reader.verdicts()
         for event in reader.events():
+            mark = Mark(reader.start_s + event.onset, event.text, (event.end or event.onset) - event.onset)
             if event.kind != "alert":
-                end = event.end or event.onset
-                marks.append(Mark(reader.start_s + event.onset, event.text, end - event.onset))
+                marks.append(mark)
+            elif event.id in verdicts and verdicts[event.id].verdict == "seizure":
+                marks.append(replace(mark, text="seizure, by verdict"))
     return marks
 
 

@@ -45,21 +45,28 @@ class Alerts(NamedTuple):
     timing: Timing
 
 
-def load_alerts(path: Path, priority: str) -> Alerts:
+def load_alerts(path: Path, priority: str, stay: str | None = None) -> Alerts:
     """Those of this priority or higher."""
     priorities = ("high", "medium") if priority == "medium" else ("high",)
-    return _stored(path, priorities) if is_store(path) else _tabled(path, priorities)
+    return _stored(path, priorities, stay) if is_store(path) else _tabled(path, priorities)
 
 
-def _stored(path: Path, priorities: Sequence[str]) -> Alerts:
+def _stored(path: Path, priorities: Sequence[str], run: str | None) -> Alerts:
     raised = []
     with open_store(path) as database:
-        stay, reader = choose_stay(database, None)
+        stay, reader = choose_stay(database, run)
+        verdicts = reader.verdicts()
+        unread = 0
         for alert in reader.alerts():
             if alert.kind == "network-change" and alert.priority in priorities:
                 end = stay.t if alert.end is None else alert.end
                 mark = Mark(reader.start_s + alert.onset, alert.summary, end - alert.onset)
+                unread += alert.id not in verdicts
                 raised.append(Raised(mark, None if alert.raised is None else reader.start_s + alert.raised))
+        if verdicts and unread:
+            log.warning(
+                "%d alerts have no verdict. They count as false unless the reference has an event there.", unread
+            )
         watched = Span(reader.start_s, reader.start_s + stay.t)
         started = datetime.fromtimestamp(stay.started, UTC).astimezone() if stay.source == "live" else None
         return Alerts(raised, watched, _total_s(reader.spells(UNJUDGED)), {}, Timing(None, started, watched.end))

@@ -126,14 +126,17 @@ def _delay_s(raised: Sequence[Raised], event: Span) -> float | None:
     return round(min(times) - event.start, 3) if times else None
 
 
-def score_paths(alerts: Path, reference: Path, priority: str, label: str | None, duration_s: float | None) -> Score:
+def score_paths(
+    alerts: Path, reference: Path, priority: str, label: str | None, duration_s: float | None, stay: str | None = None
+) -> Score:
     """Only what was analysed is scored."""
     scores = []
     counted: Counter[str] = Counter()
     listed: Counter[str] = Counter()
     for alerts_path, reference_path in _pairs(alerts, reference):
-        found = load_alerts(alerts_path, priority)
-        known = load_marks(reference_path, found.timing._replace(duration_s=duration_s or found.timing.duration_s))
+        found = load_alerts(alerts_path, priority, stay)
+        timing = found.timing._replace(duration_s=duration_s or found.timing.duration_s)
+        known = load_marks(reference_path, timing, stay)
         span = _scored_span(found.watched, reference_path, duration_s)
         events = _reference_events(known, label)
         listed.update(mark.text for mark in known)
