@@ -23,6 +23,7 @@ def dashboard(
         list[str] | None, Option("--server-name", metavar="NAME", help="A name that browsers reach it by; repeatable.")
     ] = None,
     attached: Annotated[str | None, Option(hidden=True)] = None,
+    review: Annotated[bool, Option("--review", hidden=True)] = False,
 ) -> None:
     """Serve the dashboard for every bed on a broker."""
     import asyncio
@@ -35,6 +36,7 @@ def dashboard(
     from ictanet.config.broker import load_credentials, parse_broker
     from ictanet.dashboard.access import Access
     from ictanet.dashboard.server import create_server
+    from ictanet.dashboard.ward import Ward
     from ictanet.stream.mqtt.link import check_broker
 
     secrets = load_credentials(credentials)
@@ -42,7 +44,7 @@ def dashboard(
     access = Access.for_host(host, names or [], secrets)
     if not attached:
         asyncio.run(check_broker(address, BROKER_WAIT_S))
-    server = create_server(address, access, host, port, home_bed=attached)
+    server = create_server(Ward(address, for_review=review), access, host, port, home_bed=attached)
     if not attached:
         url_host = f"[{host}]" if ":" in host else host
         print(f"Dashboard: http://{url_host}:{server.effective_port}/", flush=True)

@@ -9,7 +9,20 @@ from typing import Annotated
 
 import typer
 
-from ictanet.cli import alerts, analyze, dashboard, demo, export, monitor, replay, score, simulate, streams, study
+from ictanet.cli import (
+    alerts,
+    analyze,
+    dashboard,
+    demo,
+    export,
+    monitor,
+    replay,
+    review,
+    score,
+    simulate,
+    streams,
+    study,
+)
 from ictanet.cli.options import grouped
 from ictanet.config.errors import InputError
 
@@ -18,6 +31,7 @@ COMMANDS = (
     demo.demo,
     monitor.monitor,
     replay.replay,
+    review.review,
     streams.streams,
     dashboard.dashboard,
     alerts.alerts,

@@ -17,15 +17,14 @@ from ictanet.config.broker import BrokerAddress, check_bed_name, load_credential
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
 from ictanet.stream.inputs.source import Source
-from ictanet.stream.mqtt.broker import LOOPBACK, child_process, embedded_broker, free_port, wait_for_port
-from ictanet.stream.mqtt.link import BrokerDownError, check_broker
+from ictanet.stream.mqtt.broker import ANY_PORT, LOOPBACK, child_process, embedded_broker, free_port, wait_for_port
+from ictanet.stream.mqtt.link import BedTakenError, BrokerDownError, check_broker
+from ictanet.stream.mqtt.messages import SLOWEST
 
 log = logging.getLogger(__name__)
 
 BROKER_WAIT_S = 10.0
 """Services are often started together, so a replay gives its broker this long."""
-SLOWEST = 0.25
-"""Any slower, and the pause between two pieces of signal would look like a dead stream."""
 
 
 def default_store(bed: str) -> Path:
@@ -73,7 +72,7 @@ def run_monitor(source: Source, settings: Settings, options: ServiceOptions, def
     with ExitStack() as stack:
         outside = _outside_broker(options, bed, live=source.kind == "live")
         store = options.store or default_store(bed)
-        recorder = stack.enter_context(closing(Recorder(store, settings.store.retention_days)))
+        recorder = stack.enter_context(closing(Recorder(store, settings.store)))
         address = outside or stack.enter_context(embedded_broker(options.broker_port))
         print(f"Broker:    {address}  (topics ictanet/{bed}/#)\nStore:     {store}", flush=True)
 
@@ -81,13 +80,37 @@ def run_monitor(source: Source, settings: Settings, options: ServiceOptions, def
             monitor = Monitor(source, settings, bed, address, recorder, fresh=options.new_stay)
             await monitor.run(stop, linger=port is not None)
 
-        if port is not None:
-            command = ["dashboard", "--broker", str(address), "--port", str(port), "--attached", bed]
-            if options.credentials and outside:
-                command += ["--credentials", str(options.credentials)]
-            stack.enter_context(child_process("dashboard", ["-m", "ictanet.cli", *command]))
-            threading.Thread(target=_announce, args=(port,), daemon=True).start()
+        _start_dashboard(stack, options, address, port, ["--attached", bed])
         run_until_stopped(serve)
+
+
+def run_review(store: Path, run: str | None, options: ServiceOptions) -> None:
+    from ictanet.stream.live.review import Review, find_stay
+
+    stay, info = find_stay(store, run)
+    port = _dashboard_port(options)
+    with ExitStack() as stack:
+        try:
+            outside = _outside_broker(options, stay.bed, live=False)
+        except BedTakenError:
+            raise InputError(f"A monitor runs as bed '{stay.bed}' on this broker. Review without --broker.") from None
+        # Never the usual port, where a monitor that starts later would look for its broker.
+        address = outside or stack.enter_context(embedded_broker(options.broker_port or ANY_PORT))
+        print(f"Broker:    {address}  (topics ictanet/{stay.bed}/#)\nStay:      {stay.run} in {store}", flush=True)
+        _start_dashboard(stack, options, address, port, ["--attached", stay.bed, "--review"])
+        run_until_stopped(lambda stop: Review(store, stay, info, address).run(stop))
+
+
+def _start_dashboard(
+    stack: ExitStack, options: ServiceOptions, address: BrokerAddress, port: int | None, flags: list[str]
+) -> None:
+    if port is None:
+        return
+    command = ["dashboard", "--broker", str(address), "--port", str(port), *flags]
+    if options.credentials and options.broker:
+        command += ["--credentials", str(options.credentials)]
+    stack.enter_context(child_process("dashboard", ["-m", "ictanet.cli", *command]))
+    threading.Thread(target=_announce, args=(port,), daemon=True).start()
 
 
 def _dashboard_port(options: ServiceOptions) -> int | None:

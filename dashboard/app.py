@@ -12,12 +12,13 @@ from dash import ClientsideFunction, Dash, Input, Output, State, html, no_update
 
 from ictanet.dashboard import banners, comparison, station
 from ictanet.dashboard.bed import Bed, Condition
-from ictanet.dashboard.bed_view import BedView, Choices
+from ictanet.dashboard.bed_view import BANK, BedView, Choices
+from ictanet.dashboard.figures.eeg import GAINS_UV
 from ictanet.dashboard.figures.theme import DARK, LIGHT, Theme, message_figure
 from ictanet.dashboard.glossary import MAIN_METRIC, metric_title
-from ictanet.dashboard.layout import CONTROLS, page
+from ictanet.dashboard.layout import CONTROLS, PAGES_S, page
 from ictanet.dashboard.ward import Ward
-from ictanet.stream.mqtt.messages import Ack, Command, InfoMessage, MarkCommand
+from ictanet.stream.mqtt.messages import Ack, Command, InfoMessage, MarkCommand, ReplayCommand, VerdictCommand
 
 SLOW_EVERY_S = 2.0
 """Drawing costs a browser dearly, and only the EEG needs every poll."""
@@ -37,6 +38,7 @@ PARTS = (
     "estimator.value",
     "metric.options",
     "metric.value",
+    "bank.options",
 )
 """All that a poll can fill, each as an element's id and its property."""
 
@@ -66,9 +68,11 @@ def poll(ward: Ward, name: str | None, chosen: dict[str, Any], moment: dict[str,
     condition = _condition(ward, name, bed)
     if bed is None or moment.get("run") != bed.run:
         moment = {}
+    if bed and not moment and bed.finished and not bed.eeg:  # There is nothing live to show.
+        moment = {"at": chosen["seconds"] / 2}
     update.shown["bed"] = name
     update.shown["run"] = bed.run if bed else None
-    update.set("page.className", _page_class(name, condition, reviewing=bool(moment)))
+    update.set("page.className", _page_class(name, bed, condition, moment))
     update.set("remarks.children", _remarks(ward, bed))
     if bed is None:
         detail = html.Span(condition.detail, className="detail")
@@ -78,7 +82,7 @@ def poll(ward: Ward, name: str | None, chosen: dict[str, Any], moment: dict[str,
         return update
     update.set("header.children", banners.header(bed, condition))
     update.set("alerts.children", banners.alert_bar(bed, moment.get("at"), stale=condition.stale))
-    update.set("events.children", comparison.event_list(bed, moment.get("event")))
+    update.set("events.children", comparison.event_list(bed, moment.get("event"), moment.get("at")))
     if bed.info is None or not bed.info.estimators:
         _blank_panels(update, theme)
         return update
@@ -91,11 +95,38 @@ def poll(ward: Ward, name: str | None, chosen: dict[str, Any], moment: dict[str,
         metric=metric,
         span=chosen["span"],
         theme=theme,
+        seconds=chosen["seconds"],
+        low_hz=chosen["low"],
+        high_hz=chosen["high"],
+        bank=chosen["bank"],
+        paged=bool(moment.get("paged")),
         at=moment.get("at"),
         event=moment.get("event"),
     )
-    _draw_panels(update, bed, BedView(ward, bed, bed.info, choices), choices)
+    view = BedView(ward, bed, bed.info, choices)
+    _draw_panels(update, bed, view, choices)
+    banks = _banks(len(bed.info.recorded))
+    update.set("bank.options", [{"label": label, "value": number} for number, label in enumerate(banks)])
+    update.shown["keys"] = _for_the_keys(bed, choices, view.gain_uv, len(banks))
     return update
+
+
+def _banks(channels: int) -> list[str]:
+    firsts = range(0, channels, BANK) if channels > BANK else []
+    return ["All traces", *(f"From trace {first + 1}" for first in firsts)]
+
+
+def _for_the_keys(bed: Bed, choices: Choices, gain_uv: int, banks: int) -> dict[str, Any]:
+    """What reading.js steps through."""
+    events = sorted(bed.events.values(), key=lambda event: event.onset)
+    return {
+        "end": bed.t,
+        "at": choices.at,
+        "paused": bed.status is not None and bed.status.paused,
+        "events": [{"event": event.id, "at": comparison.review_moment(event)} for event in events],
+        "fittedGain": gain_uv,
+        "steps": {"gain": GAINS_UV, "seconds": PAGES_S, "bank": list(range(banks))},
+    }
 
 
 def _condition(ward: Ward, name: str | None, bed: Bed | None) -> Condition:
@@ -108,11 +139,18 @@ def _condition(ward: Ward, name: str | None, bed: Bed | None) -> Condition:
     return Condition("Connected", "", "ok")
 
 
-def _page_class(name: str | None, condition: Condition, *, reviewing: bool) -> str:
-    view = "show-bed" if name else "show-station"
-    reviewing_a_finished_run = reviewing and condition.level == "done"
-    stale = "stale" if condition.stale and not reviewing_a_finished_run else ""
-    return f"{view} {stale}"
+def _page_class(name: str | None, bed: Bed | None, condition: Condition, moment: dict[str, Any]) -> str:
+    """A finished recording is for reading, so it is not greyed."""
+    classes = {
+        "show-bed": bool(name),
+        "show-station": not name,
+        "stale": condition.level == "fault" or not condition.reachable,
+    }
+    if bed and bed.info:
+        classes["replaying"] = bed.info.source != "live" and not condition.stale
+        classes["at-alert"] = moment.get("event") in bed.alerts
+        classes["many-traces"] = len(bed.info.recorded) > BANK
+    return " ".join(name for name, holds in classes.items() if holds)
 
 
 def _remarks(ward: Ward, bed: Bed | None) -> Any:
@@ -156,7 +194,7 @@ def _draw_panels(update: Update, bed: Bed, view: BedView, choices: Choices) -> N
         newest_eeg = None
     update.draw("eeg.figure", (subject, moment, newest_eeg), view.eeg)
     update.draw("network.figure", (subject, moment), view.network)
-    update.draw("trends.figure", (subject, slow_tick), view.trends)
+    update.draw("trends.figure", (subject, slow_tick, view.answered), view.trends)
     update.draw("comparison.children", (subject, moment, slow_tick), view.comparison)
     update.set("network-note.children", view.network_note())
     update.set("trend-note.children", view.trend_note())
@@ -176,7 +214,7 @@ def _review(ward: Ward, click: dict[str, Any], shown: dict[str, Any]) -> Any:
     if not (bed and click):
         return no_update
     at = bed.clock.t_of(click["points"][0]["x"])
-    return {"at": round(at, 1), "run": bed.run}
+    return {"at": round(min(max(at, 0), bed.t), 1), "run": bed.run}
 
 
 def _act(ward: Ward, action: dict[str, Any]) -> str:
@@ -195,7 +233,11 @@ def _act(ward: Ward, action: dict[str, Any]) -> str:
 def _command(action: dict[str, Any]) -> tuple[str, Command]:
     if "ack" in action:
         return "ack", Ack(id=action["ack"])
-    return "mark", MarkCommand(text=action["mark"])
+    if "verdict" in action:
+        return "verdict", VerdictCommand.model_validate(action["verdict"])
+    if "replay" in action:
+        return "replay", ReplayCommand.model_validate(action["replay"])
+    return "mark", MarkCommand(text=action["mark"], t=action.get("t"))
 
 
 def create_app(ward: Ward, home_bed: str | None) -> Any:
@@ -204,6 +246,10 @@ def create_app(ward: Ward, home_bed: str | None) -> Any:
 
     causes = [Input("moment", "data"), Input("url", "href"), *(Input(name, "value") for name in CONTROLS)]
     app.clientside_callback(ClientsideFunction("ictanet", "gate"), causes)
+    stepped = [Input(name, "value") for name in ("gain", "seconds", "bank")]
+    app.clientside_callback(
+        ClientsideFunction("reading", "follow"), Input("shown", "data"), Input("moment", "data"), *stepped
+    )
     app.clientside_callback(ClientsideFunction("ictanet", "answered"), Input("shown", "data"), State("theme", "value"))
 
     def fill(_tick: object, path: str | None, query: str | None, moment: Any, shown: Any, *values: Any) -> list[Any]:

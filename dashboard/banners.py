@@ -17,6 +17,10 @@ _MEASURES = {
     "out_strength": "Flow out of",
     "in_strength": "Flow into",
 }
+KEYS = (
+    "← → page (Shift: 1 s) · ↑ ↓ gain · + − time base · N P next and previous event · "
+    "PgUp PgDn channels · F full screen · M mark · verdict: 1 seizure, 2 artefact, 3 other, V note"
+)
 SHOWN_EVIDENCE = 3
 """What fits on a banner's second line."""
 SHOWN_SHARE = 0.01
@@ -39,16 +43,7 @@ def state_badge(condition: Condition) -> Any:
 
 
 def source_badge(bed: Bed) -> Any:
-    source = _source(bed)
-    return html.Span(source.upper(), className=f"source {source}")
-
-
-def _source(bed: Bed) -> str:
-    if bed.info is None:
-        return bed.status.source if bed.status else "unknown"
-    if bed.info.source == "live" and bed.info.simulated:  # A file played as a stream.
-        return "replay"
-    return bed.info.source
+    return html.Span(bed.source.upper(), className=f"source {bed.source}")
 
 
 def quality(bed: Bed) -> str:
@@ -62,6 +57,10 @@ def header(bed: Bed, condition: Condition) -> list[Any]:
     age = f"Data {bed.data_age_s:.0f} s old" if math.isfinite(bed.data_age_s) else "No data yet"
     count = len(bed.standing_alerts())
     facts = [bed.clock.label(bed.t), age, quality(bed), counted(count, "alert")]
+    if bed.finished:
+        facts = [f"Ends at {bed.clock.label(bed.t)}"]
+    if bed.status and bed.status.speed not in (None, 1) and not bed.finished:
+        facts.insert(0, f"{bed.status.speed:g}× speed")
     if bed.context and not condition.stale:
         facts.insert(0, ", ".join(bed.context).capitalize())
     if bed.info and bed.info.stream:
@@ -110,8 +109,9 @@ def alert_bar(bed: Bed, at: float | None, *, stale: bool) -> list[Any]:
     """`at` is the moment under review, if any."""
     shown = [alert_banner(bed, alert) for alert in bed.standing_alerts()]
     if at is not None:
-        words = html.Span(f"Reviewing {bed.clock.label(at)}. EEG and network are not live.", className="summary")
-        way_back = button("Back to live", live="1")
+        warning = "" if bed.finished else " EEG and network are not live."
+        words = html.Span([f"Reviewing {bed.clock.label(at)}.{warning}", html.Small(KEYS)], className="summary")
+        way_back = None if bed.finished else button("Back to live", live="1")
         shown.append(html.Div([html.Strong("◀ REVIEW"), words, way_back], className="alert review"))
     if shown:
         return shown
@@ -144,6 +144,8 @@ def remarks(bed: Bed) -> list[str]:
         share = sum(block.get(kind, 0) for block in bed.removed) / max(len(bed.removed), 1)
         if share >= SHOWN_SHARE:
             found.append(f"Kept out of the network as {kind}: {share:.0%} of the variance.")
+    if bed.status.dropped_messages:
+        found.append(f"Commands refused: {bed.status.dropped_messages}.")
     if bed.status.unsent_messages:
         found.append(f"Results not sent: {bed.status.unsent_messages}.")
     found += bed.status.notices[-SHOWN_NOTICES:]

@@ -3,7 +3,7 @@
 import time
 from collections import defaultdict, deque
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -22,8 +22,10 @@ NO_DATA_S = 2 * SILENT_S
 """EEG comes less evenly than the status, so it gets longer."""
 MAX_KEPT = 500
 """Of alerts, and of events: as many as the monitor's history holds."""
-KEPT_EEG_BLOCKS = 24
-"""Of half a second each: a page, and a little more."""
+KEPT_EEG_BLOCKS = 124
+"""Of half a second each: the longest page, and a little more."""
+KEPT_SHARES = 24
+"""What was removed is averaged over about a page."""
 KEPT_NETWORKS = 8
 """The windows of one moment, at the usual step."""
 GAIN_BLOCKS = 6
@@ -66,7 +68,7 @@ class Bed:
         self.networks: dict[str, deque[m.NetworkMessage]] = defaultdict(lambda: deque(maxlen=KEPT_NETWORKS))
         self.trends: dict[str, TrendBuffer] = {}
         self.overview = OverviewBuffer(0)
-        self.removed: deque[dict[str, float]] = deque(maxlen=KEPT_EEG_BLOCKS)
+        self.removed: deque[dict[str, float]] = deque(maxlen=KEPT_SHARES)
         self.context: dict[str, list[str]] = {}
         self.changes: dict[str, m.ChangeMessage] = {}
         self.baselines: dict[str, m.BaselineMessage] = {}
@@ -74,6 +76,9 @@ class Bed:
         self.unjudged: dict[float, float] = {}
         self.events: dict[str, m.EventMessage] = {}
         self.alerts: dict[str, m.AlertMessage] = {}
+        self.verdicts: dict[str, m.VerdictMessage] = {}
+        self.under_review = False
+        """A stored stay, with no monitor behind it."""
         self.has_history = False
         self._status_at = -np.inf
         self._signal_at = -np.inf
@@ -88,6 +93,8 @@ class Bed:
             self._take_alert(message)
         elif isinstance(message, m.EventMessage):
             self._take_event(message)
+        elif isinstance(message, m.VerdictMessage):
+            self._take_verdict(message)
         elif self.info is None:
             return  # The rest cannot be read without it.
         elif isinstance(message, m.SignalMessage) and message.channels == self.info.recorded:
@@ -110,6 +117,8 @@ class Bed:
         self.unjudged |= dict(status.unjudged)
         if not retained:
             self._status_at = time.monotonic()
+        if status.paused:
+            self._signal_at = time.monotonic()
         if status.source == "live" and status.state == "running":
             self.clock = self.clock.aligned(datetime.fromisoformat(status.time), status.t)
 
@@ -124,6 +133,13 @@ class Bed:
                 kept.clear()
             self.has_history = False
         self.info = info
+        if info.began is not None:
+            self.clock = self.clock.aligned(datetime.fromtimestamp(info.began, UTC), 0)
+
+    def _take_verdict(self, verdict: m.VerdictMessage) -> None:
+        self.verdicts[verdict.id] = verdict
+        if len(self.verdicts) > MAX_KEPT:
+            del self.verdicts[next(iter(self.verdicts))]
 
     def _take_alert(self, alert: m.AlertMessage) -> None:
         known = self.alerts.get(alert.id)
@@ -147,8 +163,11 @@ class Bed:
         self.t = max(self.t, signal.t)
         self._signal_at = time.monotonic()
         if self.usual_uv is None and len(self.eeg) >= GAIN_BLOCKS:
-            samples = np.nan_to_num(np.hstack([block.samples for block in self.eeg]))
-            self.usual_uv = float(np.median(samples.std(axis=1))) or None
+            self.settle_gain(np.hstack([block.samples for block in self.eeg]))
+
+    def settle_gain(self, samples: Floats) -> None:
+        if self.usual_uv is None:
+            self.usual_uv = float(np.median(np.nan_to_num(samples).std(axis=1))) or None
 
     def _take_result(self, info: m.InfoMessage, estimator: str, message: m.Message) -> None:
         about = info.estimators[estimator]
@@ -180,13 +199,31 @@ class Bed:
             self._take_event(event)
         for alert in history.alerts:
             self._take_alert(alert)
+        for verdict in history.verdicts:
+            self._take_verdict(verdict)
         if history.trends:
             self.has_history = True
 
     def standing_alerts(self) -> list[m.AlertMessage]:
         """The open ones, and high ones that nobody has seen yet; the most urgent first."""
+        if self.under_review:
+            return []
         standing = [alert for alert in self.alerts.values() if _is_standing(alert)]
         return sorted(standing, key=_most_urgent_first)
+
+    @property
+    def source(self) -> str:
+        if self.under_review:
+            return "review"
+        if self.info is None:
+            return self.status.source if self.status else "unknown"
+        if self.info.source == "live" and self.info.simulated:  # A file played as a stream.
+            return "replay"
+        return self.info.source
+
+    @property
+    def finished(self) -> bool:
+        return self.status is not None and self.status.state == "finished"
 
     @property
     def data_age_s(self) -> float:
@@ -206,10 +243,16 @@ class Bed:
             return Condition("Broker lost", "Nothing here is current. Trying again.", reachable=False)
         if status and status.state == "offline":
             return Condition("Monitor offline", status.detail or "The monitor was stopped.", reachable=False)
+        if self.under_review and time.monotonic() - self._status_at > SILENT_S:
+            return Condition("Review closed", "The store no longer answers.", "done", reachable=False)
+        if self.under_review:
+            return Condition("Stored stay", "Nothing here is live.", "done")
         if status and status.state == "finished":
             return Condition("Finished", "The recording has ended.", "done")
         if status is None or time.monotonic() - self._status_at > SILENT_S:
             return Condition("Monitor silent", "The monitor or the broker has stopped answering.", reachable=False)
+        if status.paused:
+            return Condition("Paused", "", "wait")
         if status.state == "no-signal":
             return Condition("No signal", status.detail or "Check the amplifier and its LSL app.")
         if status.state == "starting":

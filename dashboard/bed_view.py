@@ -1,27 +1,34 @@
 """One bed's panels, for what its reader has chosen."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ictanet.dashboard import comparison
 from ictanet.dashboard.bed import Bed
-from ictanet.dashboard.figures.eeg import eeg_figure, fitting_gain, traces
+from ictanet.dashboard.display_filters import for_display
+from ictanet.dashboard.figures.eeg import Page, eeg_figure, fitting_gain, traces
 from ictanet.dashboard.figures.lasting import lasting_panel
 from ictanet.dashboard.figures.network import network_figure
 from ictanet.dashboard.figures.panel import Panel
 from ictanet.dashboard.figures.theme import Figure, Theme, message_figure
 from ictanet.dashboard.figures.trends import OverviewData, Span, TrendData, trend_figure
 from ictanet.dashboard.glossary import PERIOD_TITLES, metric_explanation
-from ictanet.dashboard.ward import Ward
+from ictanet.dashboard.ward import Question, Ward
 from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.series import USUAL_FADE_S
 from ictanet.stream.changes.statistics import RunningMean
-from ictanet.stream.mqtt.messages import EventMessage, InfoMessage, NetworkMessage
-from ictanet.stream.store.history import MOMENT_S, PAGE_S, eeg_page
+from ictanet.stream.mqtt.messages import PAGE_S, EventMessage, InfoMessage, NetworkMessage
+from ictanet.stream.mqtt.overviews import from_rows
+from ictanet.stream.store.history import MOMENT_S, eeg_page
+from ictanet.stream.trend import TrendRows
 
+BANK = 26
+"""So many traces can still be read side by side on a small screen."""
 ASKING = "Asking the monitor's store…"
 OVERDUE_STEPS = 3
 OVERDUE_S = 10
@@ -41,9 +48,16 @@ class Choices:
     metric: str
     span: float
     theme: Theme
+    seconds: float = PAGE_S
+    low_hz: float = 0
+    high_hz: float = 0
+    bank: int = 0
+    """Which `BANK` traces are shown, from 1; 0 for all."""
     at: float | None = None
     """The moment under review; None for live."""
     event: str | None = None
+    paged: bool = False
+    """The cursor has left the event's onset, and the network follows it."""
 
 
 @dataclass(frozen=True)
@@ -60,39 +74,64 @@ class BedView:
         self._theme = choices.theme
         self._about = info.estimators[choices.estimator]
         self._scalp = bool(info.positions)
-        self._moment = None if choices.at is None else ward.answer(bed, at=choices.at)
-        answer = ward.answer(bed, event=choices.event) if choices.event else None
+        ask = partial(Question, bed.name, bed.run)
+        self._moment = None
+        self._earlier_trend = None
+        if choices.at is not None:
+            self._moment = ward.answer(ask(choices.at, seconds=choices.seconds, estimators=tuple(self._side_by_side())))
+        if (middle := self._earlier_middle()) is not None:
+            self._earlier_trend = ward.answer(ask(middle, span=choices.span, estimators=(choices.estimator,)))
+        answer = ward.answer(ask(event=choices.event)) if choices.event else None
         self._event: EventMessage | None = answer.events[0] if answer and answer.events else None
-        self.answered = [each.seq if each else None for each in (self._moment, answer)]
+        self.answered = [each.seq if each else None for each in (self._moment, answer, self._earlier_trend)]
         """Changes whenever the store answers anew."""
+        self._stored_page = None
+        if self._moment and self._moment.eeg:
+            self._stored_page = np.array(self._moment.eeg.samples, np.float64)
+            bed.settle_gain(self._stored_page)
+
+    @property
+    def gain_uv(self) -> int:
+        return self._choices.gain or fitting_gain(self._bed.usual_uv)
+
+    def _earlier_middle(self) -> float | None:
+        """Of the trend, when the cursor lies before the latest span. It moves in steps, not with each page."""
+        at = self._choices.at
+        span = self._choices.span
+        if at is None or not span or at >= self._bed.t - span:
+            return None
+        return max(round(2 * at / span), 1) * span / 2
 
     def eeg(self) -> Figure:
         if self._choices.at is None:
             return self._live_eeg()
         if self._moment is None:
             return message_figure(ASKING, self._theme)
-        stored = self._moment.eeg
-        if stored is None:
-            return message_figure("EEG is kept only around events.", self._theme)
-        page = np.array(stored.samples, np.float64)
-        return self._eeg_figure(stored.channels, page, states={}, end=self._choices.at + PAGE_S / 2)
+        if self._moment.eeg is None or self._stored_page is None:
+            return message_figure("No EEG was kept of this moment.", self._theme)
+        end = self._choices.at + self._choices.seconds / 2
+        return self._eeg_figure(self._moment.eeg.channels, self._stored_page, states={}, end=end)
 
     def _live_eeg(self) -> Figure:
         if not self._bed.eeg:
             return message_figure("No signal yet.", self._theme)
         names = self._info.recorded
         end = self._bed.eeg[-1].end
-        page = eeg_page(self._bed.eeg, len(names), self._info.rate, end)
-        return self._eeg_figure(names, page, self._bed.states, end)
+        samples = eeg_page(self._bed.eeg, len(names), self._info.rate, end, self._choices.seconds)
+        return self._eeg_figure(names, samples, self._bed.states, end)
 
-    def _eeg_figure(self, names: Sequence[str], page: Floats, states: dict[str, str], end: float) -> Figure:
-        shown = traces(names, page, states, self._choices.montage, self._info.positions)
-        gain_uv = self._choices.gain or fitting_gain(self._bed.usual_uv)
+    def _eeg_figure(self, names: Sequence[str], samples: Floats, states: dict[str, str], end: float) -> Figure:
+        choices = self._choices
+        samples = for_display(samples, self._info.rate, choices.low_hz, choices.high_hz)
+        shown = traces(names, samples, states, choices.montage, self._info.positions)
+        if choices.bank:
+            shown = shown[(choices.bank - 1) * BANK :][:BANK] or shown[-BANK:]
+        page = Page(end, choices.seconds, self.gain_uv, cursor=choices.at is not None)
         marks = [(event.onset, event.text) for event in self._bed.events.values()]
-        return eeg_figure(shown, end, gain_uv, marks, self._bed.clock, self._theme)
+        return eeg_figure(shown, page, marks, self._bed.clock, self._theme)
 
     def network(self) -> Figure:
-        if self._event and self._choices.estimator in self._event.comparison:
+        if self._event and not self._choices.paged and self._choices.estimator in self._event.comparison:
             return self._event_networks(self._event)
         panels = []
         for estimator in self._side_by_side():
@@ -125,7 +164,7 @@ class BedView:
         baseline = self._bed.baselines.get(estimator)
         usual = _matrix(baseline.weights) if baseline else None
         if view != "now" and usual is None:
-            return "The baseline is still being learnt."
+            return "A store keeps no baseline." if self._bed.under_review else "The baseline is still being learnt."
         if view == "baseline" and baseline:
             windows = min(baseline.t, USUAL_FADE_S) / about.step_s
             return lasting_panel(f"{about.title}: baseline", usual, _matrix(baseline.linked), windows, dict(about))
@@ -174,7 +213,8 @@ class BedView:
         return " ".join(filter(None, sentences))
 
     def _network_key(self) -> str:
-        view = "event" if self._event and self._event.comparison else self._choices.view
+        compared = self._event and self._event.comparison and not self._choices.paged
+        view = "event" if compared else self._choices.view
         if view == "difference":
             return "Orange is stronger than usual, blue weaker; untested."
         return "▲ drives, ▼ receives, ✕ no value." if self._about.directed and self._scalp else ""
@@ -183,8 +223,20 @@ class BedView:
         bed = self._bed
         choices = self._choices
         baseline = bed.baselines.get(choices.estimator)
+        rows = bed.trends[choices.estimator].rows
+        overview_rows = bed.overview.rows
+        first = max(bed.t - choices.span, 0) if choices.span else 0
+        last = max(bed.t, first + SHORTEST_TREND_S)
+        if (middle := self._earlier_middle()) is not None:
+            first = middle - choices.span / 2
+            last = middle + choices.span / 2
+        if (stored := self._earlier_trend) and stored.overview and choices.estimator in stored.trends:
+            with suppress(ValueError, KeyError):  # Of another montage; the coarser rows will do.
+                overview_rows = from_rows(stored.overview, self._info.spectra)
+                table = np.array(stored.trends[choices.estimator], np.float64)
+                rows = TrendRows.of_table(table, rows.metrics, len(self._info.channels))
         data = TrendData(
-            rows=bed.trends[choices.estimator].rows,
+            rows=rows,
             metrics=self._about.metrics,
             metric=choices.metric,
             nodes=self._info.channels,
@@ -193,12 +245,10 @@ class BedView:
             directed=self._about.directed,
             band=baseline.bands.get(choices.metric) if baseline else None,
         )
-        overview = OverviewData(bed.overview.rows, self._info.spectra, self._scalp) if self._info.spectra else None
-        first = max(bed.t - choices.span, 0) if choices.span else 0
-        last = max(bed.t, first + SHORTEST_TREND_S)
+        overview = OverviewData(overview_rows, self._info.spectra, self._scalp) if self._info.spectra else None
         figure = trend_figure(data, overview, _spans(bed), (first, last), bed.clock, self._theme, choices.at)
         # The reader's zoom lasts until one of these changes.
-        figure["layout"]["uirevision"] = f"{bed.run} {choices.span}"
+        figure["layout"]["uirevision"] = f"{bed.run} {choices.span} {middle}"
         figure["layout"]["yaxis"]["uirevision"] = f"{bed.run} {choices.span} {choices.estimator} {choices.metric}"
         return figure
 
@@ -212,7 +262,7 @@ class BedView:
     def comparison(self) -> list[Any]:
         if self._event:
             return comparison.event_table(self._event, self._event.comparison.get(self._choices.estimator))
-        return comparison.rolling_table(self._bed.changes.get(self._choices.estimator))
+        return comparison.rolling_table(self._bed.changes.get(self._choices.estimator), finished=self._bed.finished)
 
 
 def _spans(bed: Bed) -> list[Span]:

@@ -12,7 +12,7 @@ from ictanet.stream.changes.statistics import Change
 from ictanet.stream.mqtt.messages import ChangeMessage, EventComparison, EventMessage
 
 LISTED_EVENTS = 40
-"""The latest ones. Older events are reached through the trend."""
+"""Those nearest to the cursor, or else the latest."""
 REVIEW_AFTER_ONSET_S = 3
 """A review is centred a little after the onset, so that most of the page shows the event."""
 _SIGNS = {"high": "‼ ", "medium": "! ", "mark": "◆ "}
@@ -52,7 +52,9 @@ def _moved(change: Change) -> str:
     return f"{ARROWS[change.direction]} {percent}"
 
 
-def rolling_table(message: ChangeMessage | None) -> list[Any]:
+def rolling_table(message: ChangeMessage | None, *, finished: bool) -> list[Any]:
+    if message is None and finished:
+        return [html.P("Choose an event to compare the time before it with the time during it.", className="note")]
     if message is None:
         return [html.H2("Before and now"), html.P("No window yet.", className="note")]
     columns = ("Before", "Now", "Change", "d", "AUROC")
@@ -80,15 +82,23 @@ def event_table(event: EventMessage, comparison: EventComparison | None) -> list
     return _table(title, ("Before", "During", "After", "Change", "d", "AUROC", "p"), rows)
 
 
-def event_list(bed: Bed, chosen: str | None) -> list[Any]:
-    events = sorted(bed.events.values(), key=lambda event: -event.onset)[:LISTED_EVENTS]
-    if not events:
-        return [html.H2("Events"), html.P("None yet.", className="note")]
+def event_list(bed: Bed, chosen: str | None, at: float | None) -> list[Any]:
+    here = bed.t if at is None else at
+    nearest = sorted(bed.events.values(), key=lambda event: abs(event.onset - here))[:LISTED_EVENTS]
+    if not nearest:
+        return [html.H2("Events"), html.P("None." if bed.finished else "None yet.", className="note")]
+    events = sorted(nearest, key=lambda event: -event.onset)
     return [html.H2("Events"), *(_event_button(bed, event, chosen=event.id == chosen) for event in events)]
+
+
+def review_moment(event: EventMessage) -> float:
+    return round(event.onset + REVIEW_AFTER_ONSET_S, 1)
 
 
 def _event_button(bed: Bed, event: EventMessage, *, chosen: bool) -> Any:
     level = bed.alerts[event.id].priority if event.id in bed.alerts else "mark"
     label = [html.Time(bed.clock.label(event.onset)), _SIGNS[level], event.text]
+    if verdict := bed.verdicts.get(event.id):
+        label.append(html.Em(verdict.words, className="verdict"))
     highlight = "chosen" if chosen else ""
-    return button(label, f"event {level} {highlight}", event=event.id, at=event.onset + REVIEW_AFTER_ONSET_S)
+    return button(label, f"event {level} {highlight}", event=event.id, at=review_moment(event))

@@ -4,9 +4,15 @@ from typing import Any
 
 from dash import dcc, html
 
+from ictanet.dashboard.banners import button
+from ictanet.dashboard.display_filters import HIGH_CUTS_HZ, LOW_CUTS_HZ
 from ictanet.dashboard.figures.eeg import GAINS_UV
+from ictanet.stream.mqtt.messages import PAGE_S
 
-CONTROLS = ("montage", "gain", "estimator", "view", "metric", "span", "theme")
+CONTROLS = ("montage", "gain", "seconds", "low", "high", "bank", "estimator", "view", "metric", "span", "theme")
+PAGES_S = (2, 5, 10, 15, 20, 30, 60)
+_SPEEDS = {"1×": 1, "4×": 4, "10×": 10, "Max": "max"}
+_SKIPS_S = {"+1 min": 60, "+10 min": 600}
 _SPANS = {"1 min": 60, "5 min": 300, "1 h": 3600, "12 h": 43_200, "Stay": 0}
 _MONTAGES = {"Bipolar": "bipolar", "Average": "average", "As recorded": "recorded"}
 _VIEWS = {"Now": "now", "Baseline": "baseline", "Difference": "difference"}
@@ -46,11 +52,38 @@ def _eeg_panel() -> Any:
     controls = [
         _choice("montage", _MONTAGES, "bipolar"),
         _menu("gain", gains, 0),
+        _menu("seconds", {f"{seconds} s": seconds for seconds in PAGES_S}, PAGE_S),
+        _menu("low", {"No low cut": 0, **{f"Above {hz} Hz": hz for hz in LOW_CUTS_HZ}}, 0),
+        _menu("high", {"No high cut": 0, **{f"Below {hz} Hz": hz for hz in HIGH_CUTS_HZ}}, 0),
+        html.Div(_menu("bank", {"All traces": 0}, 0), className="many-only"),
+    ]
+    return _panel("eeg", "EEG", controls, _graph("eeg"), _reading_bar())
+
+
+def _reading_bar() -> Any:
+    """Each button does what its key does."""
+    keys = {"⇤ Event": "p", "◀": "ArrowLeft", "▶": "ArrowRight", "Event ⇥": "n", "Full screen": "f"}
+    verdict = [
+        dcc.Input(id="verdict-note", placeholder="Note", maxLength=500),
+        *(button(each.capitalize(), verdict=each) for each in ("seizure", "artefact", "other")),
+    ]
+    parts = [
+        *(button(label, key=key) for label, key in keys.items()),
         html.Span(className="spacer"),
         dcc.Input(id="mark-text", placeholder="What happened", maxLength=200),
         html.Button("Mark event", id="mark"),
+        html.Div(verdict, className="bar verdict-only"),
     ]
-    return _panel("eeg", "EEG", controls, _graph("eeg"))
+    return html.Div(parts, className="bar reading")
+
+
+def _replay_bar() -> Any:
+    parts = [
+        button("Pause", replay="pause"),
+        *(button(f"▶ {label}", replay="play", speed=speed) for label, speed in _SPEEDS.items()),
+        *(button(label, replay="skip", seconds=seconds) for label, seconds in _SKIPS_S.items()),
+    ]
+    return html.Div(parts, className="bar reading replay-only")
 
 
 def _network_panel() -> Any:
@@ -76,7 +109,7 @@ def _top() -> Any:
     ]
     top = [
         html.Div("✖ Dashboard server lost. Nothing on this page is current.", id="server-lost", role="alert"),
-        html.Header([html.Div(id="header"), html.Span(id="feedback", role="status"), *switches]),
+        html.Header([html.Div(id="header"), html.Span(id="feedback", role="status"), _replay_bar(), *switches]),
         html.Div(id="alerts", className="bed-only", role="alert"),
     ]
     return html.Div(top, id="top")

@@ -6,7 +6,6 @@ from typing import Any
 import waitress
 from flask import Response, jsonify, request
 
-from ictanet.config.broker import BrokerAddress
 from ictanet.config.errors import InputError
 from ictanet.dashboard.access import Access
 from ictanet.dashboard.app import create_app
@@ -18,9 +17,8 @@ THREADS = 4
 """Polls take turns at the ward's lock, so more would only wait."""
 
 
-def create_server(address: BrokerAddress, access: Access, host: str, port: int, home_bed: str | None) -> Any:
+def create_server(ward: Ward, access: Access, host: str, port: int, home_bed: str | None) -> Any:
     """Listening, but not yet serving. With a `home_bed`, that is the front page instead of the station."""
-    ward = Ward(address)
     site = create_app(ward, home_bed).server
     site.before_request_funcs.setdefault(None, []).insert(0, lambda: access.refusal(request))
 

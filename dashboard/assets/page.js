@@ -42,29 +42,10 @@
     if (askedAt !== null && now - askedAt > (waiting ? GIVE_UP_MS : shown.bed ? BED_MS : STATION_MS)) ask();
   }, 50);
 
-  let feedbackTimer;
-  function act(action) {
-    set("action", { data: { bed: shown.bed, ...action, at: Date.now() } });
-    clearTimeout(feedbackTimer);
-    feedbackTimer = setTimeout(() => set("feedback", { children: "" }), 5000);
-  }
-
-  function mark() {
-    act({ mark: document.getElementById("mark-text").value.trim() || "Mark" });
-    set("mark-text", { value: "" });
-  }
-
   let audio;
-  document.addEventListener("click", ({ target }) => {
-    audio ??= new AudioContext(); // Browsers allow sound only after a click.
-    const button = target.closest("button");
-    const data = button?.dataset ?? {};
-    if (button?.id === "mark") mark();
-    else if (data.ack) act({ ack: data.ack, bed: data.bed });
-    else if (data.event) set("moment", { data: { at: Number(data.at), event: data.event, run: shown.run } });
-    else if (data.live) set("moment", { data: null });
-  });
-  document.addEventListener("keydown", ({ key, target }) => key === "Enter" && target.id === "mark-text" && mark());
+  for (const gesture of ["click", "keydown"]) {
+    document.addEventListener(gesture, () => (audio ??= new AudioContext())); // Browsers allow sound only after one.
+  }
 
   let beats = 0;
   setInterval(() => {

@@ -62,6 +62,10 @@ class BrokerDownError(InputError):
     """Unlike a refusal, this may pass."""
 
 
+class BedTakenError(InputError):
+    """A monitor is at work under the name."""
+
+
 def client(address: BrokerAddress, will: Outgoing | None = None, *, keepalive_s: int = KEEPALIVE_S) -> aiomqtt.Client:
     connection = aiomqtt.Client(
         address.host,
@@ -107,7 +111,9 @@ async def check_broker(address: BrokerAddress, wait_s: float, bed: str | None = 
                 raise problem from None
         await asyncio.sleep(RETRY_S)
     if taken:
-        raise InputError(f"Another monitor is running as bed '{bed}' on {address}. Stop it, or choose another --bed.")
+        raise BedTakenError(
+            f"Another monitor is running as bed '{bed}' on {address}. Stop it, or choose another --bed."
+        )
 
 
 async def _has_monitor(connection: aiomqtt.Client, bed: str) -> bool:
