@@ -28,11 +28,12 @@ def alerts(
     from ictanet.cli.services import run_until_stopped
     from ictanet.config.broker import check_bed_name, load_credentials, parse_broker
     from ictanet.stream.mqtt.link import Link, check_broker
+    from ictanet.stream.mqtt.loop import run_loop
     from ictanet.stream.mqtt.messages import ROOT, AlertMessage, StatusMessage, parse
 
     address = parse_broker(broker, load_credentials(credentials))
     beds = check_bed_name(bed) if bed else "+"
-    asyncio.run(check_broker(address, 0))
+    run_loop(check_broker(address, 0))
     log = logging.getLogger(__name__)
     seen: deque[tuple[str, int]] = deque(maxlen=REMEMBERED)
 

@@ -1,7 +1,5 @@
 """`ictanet dashboard`."""
 
-import os
-import sys
 from typing import Annotated
 
 from typer import Option
@@ -26,33 +24,27 @@ def dashboard(
     review: Annotated[bool, Option("--review", hidden=True)] = False,
 ) -> None:
     """Serve the dashboard for every bed on a broker."""
-    import asyncio
-    import threading
     from contextlib import suppress
 
-    if attached:
-        threading.Thread(target=_exit_with_the_monitor, daemon=True).start()
+    from ictanet.stream.mqtt.children import end_with_parent
+
+    end_with_parent()
 
     from ictanet.config.broker import load_credentials, parse_broker
     from ictanet.dashboard.access import Access
     from ictanet.dashboard.server import create_server
     from ictanet.dashboard.ward import Ward
     from ictanet.stream.mqtt.link import check_broker
+    from ictanet.stream.mqtt.loop import run_loop
 
     secrets = load_credentials(credentials)
     address = parse_broker(broker, secrets)
     access = Access.for_host(host, names or [], secrets)
     if not attached:
-        asyncio.run(check_broker(address, BROKER_WAIT_S))
+        run_loop(check_broker(address, BROKER_WAIT_S))
     server = create_server(Ward(address, for_review=review), access, host, port, home_bed=attached)
     if not attached:
         url_host = f"[{host}]" if ":" in host else host
         print(f"Dashboard: http://{url_host}:{server.effective_port}/", flush=True)
     with suppress(KeyboardInterrupt):
         server.run()
-
-
-def _exit_with_the_monitor() -> None:
-    """The monitor that started this process holds its input open for as long as it lives."""
-    sys.stdin.read()
-    os._exit(0)

@@ -17,7 +17,6 @@ def replay(
     lsl: Annotated[str | None, Option(metavar="NAME", help="Play it as an LSL stream instead.")] = None,
 ) -> None:
     """Monitor a recording as if it were live."""
-    import asyncio
     from contextlib import suppress
 
     from ictanet.cli.services import parse_speed, run_monitor
@@ -26,6 +25,7 @@ def replay(
     from ictanet.replay.playback.pacing import PacedSource
     from ictanet.replay.playback.playlist import Playlist
     from ictanet.replay.readers import open_recording
+    from ictanet.stream.mqtt.loop import run_loop
     from ictanet.stream.signal_path import Setup
 
     settings = pipeline.settings()
@@ -33,7 +33,7 @@ def replay(
     source = PacedSource(playlist, playlist.layout, "replay", parse_speed(speed), playlist.start_s)
     if lsl:
         with suppress(KeyboardInterrupt):
-            asyncio.run(play(source, lsl))
+            run_loop(play(source, lsl))
     else:
         check_length(playlist, Setup.plan(playlist.layout, settings))
         run_monitor(source, settings, services, "replay")

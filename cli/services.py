@@ -5,6 +5,7 @@ import logging
 import math
 import signal
 import threading
+import zlib
 from collections.abc import Callable, Coroutine
 from contextlib import ExitStack, closing
 from pathlib import Path
@@ -15,10 +16,13 @@ from platformdirs import user_data_path
 from ictanet.cli.options import ServiceOptions
 from ictanet.config.broker import BrokerAddress, check_bed_name, load_credentials, parse_broker
 from ictanet.config.errors import InputError
+from ictanet.config.file_names import allowed_name
 from ictanet.config.settings import Settings
 from ictanet.stream.inputs.source import Source
-from ictanet.stream.mqtt.broker import ANY_PORT, LOOPBACK, child_process, embedded_broker, free_port, wait_for_port
+from ictanet.stream.mqtt.broker import ANY_PORT, LOOPBACK, embedded_broker, free_port, wait_for_port
+from ictanet.stream.mqtt.children import child_process
 from ictanet.stream.mqtt.link import BedTakenError, BrokerDownError, check_broker
+from ictanet.stream.mqtt.loop import run_loop
 from ictanet.stream.mqtt.messages import SLOWEST
 
 log = logging.getLogger(__name__)
@@ -28,7 +32,11 @@ BROKER_WAIT_S = 10.0
 
 
 def default_store(bed: str) -> Path:
-    return user_data_path("ictanet", appauthor=False) / f"{check_bed_name(bed)}.sqlite"
+    """Where file names ignore case, beds `A` and `a` still get a store each."""
+    path = user_data_path("ictanet", appauthor=False) / f"{allowed_name(check_bed_name(bed))}.sqlite"
+    if path.exists() and path.name not in (other.name for other in path.parent.iterdir()):
+        return path.with_stem(f"{path.stem}-{zlib.crc32(bed.encode()):08x}")
+    return path
 
 
 def parse_speed(text: str) -> float:
@@ -54,11 +62,12 @@ def run_until_stopped(work: Callable[[asyncio.Event], Coroutine[Any, Any, None]]
             if not loop.is_closed():
                 loop.call_soon_threadsafe(stop.set)
 
-        for number in (signal.SIGINT, signal.SIGTERM):
+        ctrl_break = getattr(signal, "SIGBREAK", signal.SIGTERM)  # Only Windows has it.
+        for number in (signal.SIGINT, signal.SIGTERM, ctrl_break):
             signal.signal(number, on_signal)
         await work(stop)
 
-    asyncio.run(run())
+    run_loop(run())
 
 
 def run_monitor(source: Source, settings: Settings, options: ServiceOptions, default_bed: str) -> None:
@@ -136,7 +145,7 @@ def _outside_broker(options: ServiceOptions, bed: str, *, live: bool) -> BrokerA
         return None
     address = parse_broker(options.broker, load_credentials(options.credentials))
     try:
-        asyncio.run(check_broker(address, 0 if live else BROKER_WAIT_S, bed))
+        run_loop(check_broker(address, 0 if live else BROKER_WAIT_S, bed))
     except BrokerDownError as error:
         if not live:
             raise

@@ -1,6 +1,8 @@
 """The web server around the Dash app, with its guards and its health route."""
 
 import logging
+import mimetypes
+import socket
 from typing import Any
 
 import waitress
@@ -19,6 +21,8 @@ THREADS = 4
 
 def create_server(ward: Ward, access: Access, host: str, port: int, home_bed: str | None) -> Any:
     """Listening, but not yet serving. With a `home_bed`, that is the front page instead of the station."""
+    mimetypes.add_type("text/javascript", ".js")  # Windows' registry may call them plain text, which nosniff blocks.
+    mimetypes.add_type("text/css", ".css")
     site = create_app(ward, home_bed).server
     site.before_request_funcs.setdefault(None, []).insert(0, lambda: access.refusal(request))
 
@@ -41,6 +45,8 @@ def create_server(ward: Ward, access: Access, host: str, port: int, home_bed: st
     site.add_url_rule("/health", view_func=health)
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     try:
+        if ":" not in host:  # On Windows, waitress would share a port that is in use.
+            socket.create_server((host, port)).close()
         server = waitress.create_server(
             site,
             host="127.0.0.1" if host == "localhost" else host,

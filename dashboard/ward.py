@@ -1,6 +1,5 @@
 """Every bed on the broker: the dashboard's MQTT client, on a thread of its own."""
 
-import asyncio
 import logging
 import threading
 import time
@@ -11,6 +10,7 @@ from ictanet.config.broker import BrokerAddress
 from ictanet.dashboard.bed import Bed
 from ictanet.stream.mqtt import messages as m
 from ictanet.stream.mqtt.link import Link, Outgoing
+from ictanet.stream.mqtt.loop import new_loop
 
 log = logging.getLogger(__name__)
 
@@ -67,7 +67,7 @@ class Ward:
         self.dropped = 0
         self._answers: dict[Question, m.HistoryMessage] = {}
         self._asked: dict[Question, SentRequest] = {}
-        self._loop = asyncio.new_event_loop()
+        self._loop = new_loop()
         self._link = Link(address, [f"{m.ROOT}/#"], self.take, self._on_connect)
 
     def start(self) -> None:

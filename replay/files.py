@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import time
 import uuid
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -11,6 +12,8 @@ from pathlib import Path
 from ictanet.config.errors import InputError
 
 FORMULA_STARTS = ("=", "+", "-", "@")
+REPLACE_TRIES = 10
+REPLACE_PAUSE_S = 0.1
 
 
 @contextmanager
@@ -22,12 +25,22 @@ def whole_file(path: Path) -> Iterator[Path]:
         yield partial
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(partial, path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Check that place, or choose another.") from None
     finally:
         with suppress(OSError):
             partial.unlink()
+
+
+def _replace(new: Path, path: Path) -> None:
+    """Windows refuses while either file is open: for a moment in a virus scanner, or for good in a spreadsheet."""
+    for _ in range(REPLACE_TRIES):
+        with suppress(PermissionError):
+            new.replace(path)
+            return
+        time.sleep(REPLACE_PAUSE_S)
+    raise InputError(f"Cannot replace {path}. Close it in any other program, or check its permissions.")
 
 
 def cell(value: object, missing: str = "") -> object:

@@ -13,7 +13,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ictanet.config.errors import InputError
+from ictanet.config.file_names import allowed_name
 from ictanet.config.settings import Settings
+from ictanet.config.text import folded
 from ictanet.replay.batch.analysis import Analysis, Progress, run_analysis
 from ictanet.replay.batch.pages import PageReader, recorded_page
 from ictanet.replay.batch.parts import part_count, write_part
@@ -111,18 +113,22 @@ def plan_tasks(paths: Sequence[Path], out: Path, options: Options, *, join: bool
     """A folder is named after its file. Where that name is not the file's alone, a digest of its path is added."""
     files = _recordings_in(paths)
     groups = [tuple(files)] if join else [(file,) for file in files]
-    stems = Counter(group[0].stem.casefold() for group in groups)
+    stems = Counter(folded(_folder_name(group[0])) for group in groups)
     tasks = []
     for group in groups:
-        stem = group[0].stem
-        folder = out.absolute() / (stem.lstrip(".") or "recording")
+        name = _folder_name(group[0])
+        folder = out.absolute() / name
         origin = origin_of(group)
         owner = read_run(folder).get("origin")
-        contested = bool(owner) or stems[stem.casefold()] > 1
+        contested = bool(owner) or stems[folded(name)] > 1
         if contested and owner != origin:
             folder = folder.with_name(f"{folder.name}-{origin[:FOLDER_DIGEST_LETTERS]}")
         tasks.append(Task(group, folder, options))
     return tasks
+
+
+def _folder_name(file: Path) -> str:
+    return allowed_name(file.stem.lstrip(".") or "recording")
 
 
 def _recordings_in(paths: Sequence[Path]) -> list[Path]:

@@ -1,7 +1,9 @@
 """Loading pylsl so that it finds its library and keeps its chatter to itself."""
 
 import os
+from contextlib import suppress
 from functools import cache
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -19,24 +21,28 @@ def lsl() -> Any:
     config = os.environ.get("LSLAPICFG")
     if config and not Path(config).is_file():  # liblsl would go on without it, and multicast.
         raise InputError(f"LSLAPICFG names {config}, which is not a file. Correct it, or unset it.")
-    if "PYLSL_LIB" not in os.environ:
-        _borrow_library()
     try:
-        import pylsl
+        pylsl = _import_pylsl()
     except RuntimeError:
         raise InputError("The LSL library was not found. Install liblsl, and name its file in PYLSL_LIB.") from None
     own = _own_config(config)
     if "[log]" not in own:
-        pylsl.set_config_content(f"{own}\n{_FATAL_ERRORS_ONLY}")
+        with suppress(NotImplementedError):  # An old liblsl reads the same file itself, and is only more talkative.
+            pylsl.set_config_content(f"{own}\n{_FATAL_ERRORS_ONLY}")
     return pylsl
 
 
-def _borrow_library() -> None:
-    """Point pylsl at MNE-LSL's library, since its own wheel has none on aarch64."""
-    spec = find_spec("mne_lsl")
-    if spec and spec.origin:
-        for library in Path(spec.origin).parent.glob("lsl/lib/liblsl*"):
+def _import_pylsl() -> Any:
+    """With MNE-LSL's library only if pylsl has none, as on aarch64."""
+    try:
+        return import_module("pylsl")
+    except RuntimeError:
+        spec = find_spec("mne_lsl")
+        if "PYLSL_LIB" in os.environ or not (spec and spec.origin):
+            raise
+        for library in Path(spec.origin).parent.glob("lsl/lib/*lsl*"):
             os.environ["PYLSL_LIB"] = str(library)
+        return import_module("pylsl")
 
 
 def _own_config(named: str | None) -> str:
@@ -44,5 +50,5 @@ def _own_config(named: str | None) -> str:
     paths = [Path(name).expanduser() for name in (named, *_OWN_CONFIGS) if name]
     for path in paths:
         if path.is_file():
-            return path.read_text(errors="replace")
+            return path.read_text(encoding="utf-8-sig", errors="replace")
     return ""

@@ -1,11 +1,7 @@
 """The embedded broker: rumqttd in a child process, on loopback."""
 
-import logging
 import socket
-import subprocess
-import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,15 +9,12 @@ from pathlib import Path
 
 from ictanet.config.broker import BrokerAddress
 from ictanet.config.errors import InputError
+from ictanet.stream.mqtt.children import child_process
 from ictanet.stream.mqtt.messages import MAX_PAYLOAD_BYTES
-
-log = logging.getLogger(__name__)
 
 LOOPBACK = "127.0.0.1"
 USUAL_PORT = 1883
 ANY_PORT = 0
-SUPERVISE_S = 2
-"""How often a child is looked at, and so the fastest that a failing one is started again."""
 POLL_S = 0.02
 """Short, since the monitor's start waits for the port."""
 LINGER_S = 0.5
@@ -44,9 +37,10 @@ max_payload_size = {payload}
 max_inflight_count = 100
 dynamic_filters = true
 """
-_SERVE = """import logging, os, sys, threading, iotcore
+_SERVE = """import logging, sys, iotcore
+from ictanet.stream.mqtt.children import end_with_parent
 logging.disable()
-threading.Thread(target=lambda: (sys.stdin.read(), os._exit(0)), daemon=True).start()
+end_with_parent()
 iotcore.IotCoreBroker(config_path=sys.argv[1]).run_forever()
 """
 
@@ -56,41 +50,6 @@ def free_port(port: int, host: str = LOOPBACK) -> int | None:
     with suppress(OSError, OverflowError), socket.create_server((host, port)) as probe:
         return int(probe.getsockname()[1])
     return None
-
-
-@contextmanager
-def child_process(name: str, arguments: list[str]) -> Iterator[None]:
-    """Keep a Python child running. It must exit when its input closes, which even kill -9 of this process brings."""
-    stopping = threading.Event()
-    lock = threading.Lock()
-
-    def start() -> subprocess.Popen[bytes]:
-        # In a session of its own, so that Ctrl-C does not take it away before our last messages are out.
-        command = [sys.executable, "-P", *arguments]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, start_new_session=True)
-
-    child = start()
-
-    def stop() -> None:
-        with child:
-            child.kill()
-
-    def supervise() -> None:
-        nonlocal child
-        while not stopping.wait(SUPERVISE_S):
-            with lock:
-                if child.poll() is not None and not stopping.is_set():
-                    log.error("The %s stopped with code %s; starting it again.", name, child.returncode)
-                    stop()
-                    child = start()
-
-    threading.Thread(target=supervise, daemon=True).start()
-    try:
-        yield
-    finally:
-        with lock:
-            stopping.set()
-            stop()
 
 
 def wait_for_port(name: str, port: int, timeout_s: float = 60) -> None:
@@ -110,9 +69,9 @@ def embedded_broker(port: int | None) -> Iterator[BrokerAddress]:
         chosen = free_port(ANY_PORT)
     if chosen is None:
         raise InputError(f"Port {port} is in use. Choose another with --broker-port, or use --broker.")
-    with tempfile.TemporaryDirectory(prefix="ictanet-") as folder:
+    with tempfile.TemporaryDirectory(prefix="ictanet-", ignore_cleanup_errors=True) as folder:
         config = Path(folder) / "broker.toml"
-        config.write_text(_CONFIG.format(host=LOOPBACK, port=chosen, payload=MAX_PAYLOAD_BYTES))
+        config.write_text(_CONFIG.format(host=LOOPBACK, port=chosen, payload=MAX_PAYLOAD_BYTES), encoding="utf-8")
         with child_process("embedded broker", ["-c", _SERVE, str(config)]):
             wait_for_port("embedded broker", chosen)
             yield BrokerAddress(LOOPBACK, chosen)

@@ -1,0 +1,79 @@
+"""Child processes that are started again if they die, and that end with their parent."""
+
+import logging
+import os
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import psutil
+
+log = logging.getLogger(__name__)
+
+SUPERVISE_S = 2
+"""How often a child is looked at, and so the fastest that a failing one is started again."""
+PARENT_POLL_S = 0.1
+"""So that a child's port is free before a killed monitor can have started again."""
+CREATE_NEW_PROCESS_GROUP = 0x200
+"""Windows' flag, which `subprocess` names only there."""
+_PARENT = "_ICTANET_PARENT"
+
+
+def _out_of_ctrl_c_reach() -> dict[str, Any]:
+    """Ctrl-C must not take a child away before our last messages are out."""
+    windows = sys.platform == "win32"
+    return {"creationflags": CREATE_NEW_PROCESS_GROUP} if windows else {"start_new_session": True}
+
+
+@contextmanager
+def child_process(name: str, arguments: list[str]) -> Iterator[None]:
+    """Keep a Python child running. It must call `end_with_parent`."""
+    stopping = threading.Event()
+    lock = threading.Lock()
+
+    def start() -> subprocess.Popen[bytes]:
+        command = [sys.executable, "-P", *arguments]
+        environment = os.environ | {_PARENT: str(os.getpid())}
+        nothing = subprocess.DEVNULL
+        return subprocess.Popen(command, stdin=nothing, stdout=nothing, env=environment, **_out_of_ctrl_c_reach())
+
+    child = start()
+
+    def stop() -> None:
+        with child:
+            child.kill()
+
+    def supervise() -> None:
+        nonlocal child
+        while not stopping.wait(SUPERVISE_S):
+            with lock:
+                if child.poll() is not None and not stopping.is_set():
+                    log.error("The %s stopped with code %s; starting it again.", name, child.returncode)
+                    stop()
+                    child = start()
+
+    threading.Thread(target=supervise, daemon=True).start()
+    try:
+        yield
+    finally:
+        with lock:
+            stopping.set()
+            stop()
+
+
+def end_with_parent() -> None:
+    """Even if that is killed. It polls, since on Windows a thread that waits on a pipe can hang numpy's import."""
+
+    def watch(pid: int) -> None:
+        with suppress(psutil.NoSuchProcess):
+            parent = psutil.Process(pid)
+            while parent.is_running() and parent.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(PARENT_POLL_S)
+        os._exit(0)
+
+    if _PARENT in os.environ:
+        threading.Thread(target=watch, args=(int(os.environ[_PARENT]),), daemon=True).start()
