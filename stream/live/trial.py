@@ -1,0 +1,75 @@
+"""How many channels this computer can follow, from a few windows of each estimator."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
+
+from ictanet.config.settings import ChannelSettings, Settings
+from ictanet.stream.arrays import Floats
+from ictanet.stream.estimators.machinery.compiled import thread_count
+from ictanet.stream.inputs.items import Channel, Chunk, Layout
+from ictanet.stream.jobs import Job
+from ictanet.stream.preprocessing.labels import scalp_positions
+from ictanet.stream.signal_path import Setup, SignalPath
+
+CHANNEL_COUNTS = (8, 19, 32, 64, 128)
+RATE_HZ = 256
+SAFE_LOAD = 0.75
+"""Of all cores. The rest is for the broker, the store and the dashboard."""
+GROWTH = 3
+"""Twice the channels cost at least this much more, so a count that cannot fit is not tried."""
+
+
+class Load(NamedTuple):
+    channels: int
+    share: float
+    """Of all cores' time."""
+
+
+def loads(settings: Settings) -> Iterator[Load]:
+    """For ever more channels. The first also compiles the kernels."""
+    settings = settings.model_copy(update={"channels": ChannelSettings()})
+    for channels in CHANNEL_COUNTS:
+        with threadpool_limits(1):
+            share = _cores_needed(settings, channels) / thread_count()
+        yield Load(channels, share)
+        if share > SAFE_LOAD or (channels >= CHANNEL_COUNTS[-2] and GROWTH * share > SAFE_LOAD):
+            return
+
+
+def _cores_needed(settings: Settings, channels: int) -> float:
+    places = list(scalp_positions())
+    names = places[:: len(places) // channels][:channels]
+    layout = Layout(tuple(Channel(name, "uV") for name in names), RATE_HZ)
+    path = SignalPath(settings)
+    (setup,) = (step for step in path.push(layout) if isinstance(step, Setup))
+    for runner in setup.runners:
+        runner.warm_up()
+    seconds = max(runner.window_s + runner.step_s for runner in setup.runners) + 1
+    samples = _coupled_noise(channels, round(seconds * RATE_HZ))
+    path.push(Chunk(samples[:, : 3 * RATE_HZ]))  # Untimed, as it loads the other kernels.
+
+    began = time.process_time()
+    steps = path.push(Chunk(samples))
+    cores = (time.process_time() - began) / seconds
+    jobs = defaultdict(list)
+    for job in (step for step in steps if isinstance(step, Job)):
+        jobs[job.runner].append(job)
+    for runner, (*_, earlier, latest) in jobs.items():
+        earlier.run()  # So that the next is an update, as on a running monitor.
+        began = time.process_time()
+        latest.run()
+        cores += (time.process_time() - began) / runner.step_s
+    return cores
+
+
+def _coupled_noise(channels: int, samples: int) -> Floats:
+    """With neighbours that share and follow one another, so that the searches have work to do."""
+    sources = lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal((channels, samples)))
+    mixed: Floats = 8 * (sources + 0.6 * np.roll(sources, 1, axis=0) + 0.5 * np.roll(sources, (2, 5), axis=(0, 1)))
+    return mixed

@@ -1,0 +1,127 @@
+"""Other platforms' ways, by stand-ins."""
+
+import os
+import signal
+from importlib.util import find_spec
+from pathlib import Path, PureWindowsPath
+from urllib.request import urlopen
+
+import psutil
+import pytest
+
+from ictanet.cli.services import default_store
+from ictanet.config import file_names
+from ictanet.config.errors import InputError
+from ictanet.replay.files import write_table
+from ictanet.stream.mqtt import children
+from ictanet.stream.store.format import sqlite_uri
+from tests.services import until
+from tests.signals import SIX, noise
+
+LOOP_WITHOUT_READERS = """
+import asyncio
+class Proactor(asyncio.SelectorEventLoop):
+    def add_reader(self, *_):
+        raise NotImplementedError
+asyncio.get_event_loop_policy()._loop_factory = Proactor
+"""
+PLAIN_TEXT_REGISTRY = "import mimetypes\nfor kind in ('.js', '.css'): mimetypes.add_type('text/plain', kind)"
+OLD_LIBLSL = """
+import pylsl
+def refuse(_):
+    raise NotImplementedError
+pylsl.set_config_content = refuse
+"""
+
+
+def test_messages_flow_where_the_default_loop_cannot_watch_sockets(start, quick, broker, heard):
+    demo = start("demo", *quick, prelude=LOOP_WITHOUT_READERS)
+    heard.first("signal")
+    dashboard = start(
+        "dashboard", "--broker", broker.url, "--port", 0, prelude=LOOP_WITHOUT_READERS + PLAIN_TEXT_REGISTRY
+    )
+    assert urlopen(f"{dashboard.url}assets/page.js").headers["Content-Type"].startswith("text/javascript")
+    assert urlopen(f"{dashboard.url}assets/page.css").headers["Content-Type"].startswith("text/css")
+    until(lambda: b'"beds":1' in urlopen(f"{dashboard.url}health").read())
+    assert "Traceback" not in demo.output + dashboard.output
+
+
+def test_children_wait_on_no_pipe_and_end_with_a_killed_parent(start):
+    demo = start("demo", "--port", 0, "--broker-port", 0, "--estimators", "rcgci")
+    assert demo.url
+    own = psutil.Process(demo.process.pid).children()
+    assert [Path(f"/proc/{child.pid}/fd/0").resolve() for child in own] == [Path(os.devnull)] * 2
+    demo.process.send_signal(signal.SIGKILL)
+    until(lambda: not any(child.is_running() and child.status() != "zombie" for child in own), timeout=10)
+
+
+def test_on_windows_children_get_a_process_group_of_their_own(monkeypatch):
+    monkeypatch.setattr(children, "sys", type("sys", (), {"platform": "win32"}))
+    assert children._out_of_ctrl_c_reach() == {"creationflags": 0x00000200}
+
+
+def test_a_share_has_no_host_in_its_uri():
+    assert sqlite_uri(PureWindowsPath(r"\\server\eeg\a b.sqlite")) == "file:////server/eeg/a%20b.sqlite"
+    assert sqlite_uri(PureWindowsPath(r"C:\eeg\a.sqlite")) == "file:///C:/eeg/a.sqlite"
+
+
+def test_device_names_are_avoided_on_windows_only(monkeypatch):
+    assert default_store("aux").name == "aux.sqlite"
+    monkeypatch.setattr(file_names, "sys", type("sys", (), {"platform": "win32"}))
+    assert default_store("aux").name == "_aux.sqlite"
+    names = ["NUL.1", "com3", "night.", "console"]
+    assert list(map(file_names.allowed_name, names)) == ["_NUL.1", "_com3", "night._", "console"]
+
+
+def test_beds_that_differ_in_case_share_no_store_where_names_ignore_it(monkeypatch):
+    first = default_store("Bed-A")
+    first.parent.mkdir(parents=True)
+    first.touch()
+    monkeypatch.setattr(Path, "exists", lambda path: path.name.casefold() == first.name.casefold())
+    assert default_store("Bed-A") == first
+    assert default_store("bed-a").name.casefold() != first.name.casefold()
+
+
+@pytest.mark.parametrize("refusals", [2, 100])
+def test_a_file_that_is_open_elsewhere_is_waited_for_and_never_lost(monkeypatch, tmp_path, refusals):
+    path, real, tries = tmp_path / "a.csv", Path.replace, iter(range(1000))
+    path.write_text("old")
+
+    def replace(new, target):
+        if next(tries) < refusals:
+            raise PermissionError
+        return real(new, target)
+
+    monkeypatch.setattr(Path, "replace", replace)
+    if refusals == 2:
+        write_table(path, ["new"], [])
+    else:
+        with pytest.raises(InputError, match="Close it"):
+            write_table(path, ["new"], [])
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["new\n" if refusals == 2 else "old"]
+
+
+def test_mne_lsls_library_is_not_preferred_and_an_old_one_is_no_traceback(start, tmp_path):
+    (folder := tmp_path / "mne_lsl/lsl/lib").mkdir(parents=True)
+    (tmp_path / "mne_lsl/__init__.py").touch()
+    (folder / "liblsl.so").write_text("no library")
+    own_library = list(Path(find_spec("pylsl").origin).parent.glob("lib/liblsl*"))
+    streams = start("streams", prelude=f"import sys; sys.path.insert(0, {str(tmp_path)!r})" if own_library else "")
+    assert streams.wait() == 0, streams.output
+    quiet_config = tmp_path / "lsl.cfg"
+    quiet_config.write_text(Path(os.environ["LSLAPICFG"]).read_text().replace("[log]", "[lab]").replace("level", ";"))
+    assert start("streams", prelude=OLD_LIBLSL, env={"LSLAPICFG": str(quiet_config)}).wait() == 0
+
+
+def test_doctor_names_each_stream_and_says_what_to_do(start, outlet, tmp_path):
+    outlet("good", noise(), SIX, unit="uV")
+    outlet("slow", noise(), SIX, unit="uV", declared=500)
+    doctor = start("doctor", "--estimators", "rcgci", "--set", "store.eeg_days=1")
+    assert doctor.wait() == 1
+    assert doctor.says("good@").startswith("ok")
+    assert "6 would be analysed" in doctor.says("good@")
+    assert doctor.says("slow@").startswith("FAIL")
+    assert "of 500 samples a second. Correct the rate" in doctor.says("slow@")
+    assert doctor.says("broker").startswith("ok")
+    assert "can follow about" in doctor.says("speed")
+    assert "Traceback" not in doctor.output
