@@ -25,7 +25,7 @@ def test_a_missing_or_foreign_file_is_refused(cli, tmp_path, monkeypatch, comman
     monkeypatch.chdir(tmp_path)
     for name in ("letter.edf", "letter.docx"):
         (tmp_path / name).write_text("Dear colleague, " * 40)
-    for name, words in (("gone.edf", "There is no file"), ("letter.edf", "not an EDF"), ("letter.docx", "Cannot read")):
+    for name, words in (("gone.edf", "There is no file"), ("letter.edf", "not an EDF"), ("letter.docx", "no format")):
         with pytest.raises(InputError, match=words):
             cli(*command, name)
     assert not (tmp_path / "out").exists()
