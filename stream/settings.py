@@ -1,6 +1,6 @@
 """The whole settings: the common sections, and one for each estimator in the table."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -40,3 +40,18 @@ def _model_for(estimators: tuple[str, ...]) -> type[Settings]:
         section = METHODS[name].settings
         fields[name] = (section, section())
     return create_model("Settings", __base__=_PicklableSettings, **fields)
+
+
+def settings_from_arguments(
+    preset: str,
+    config: Path | str | None,
+    estimators: Sequence[str] | None,
+    channels: Sequence[str] | None,
+    reference: str | None,
+    settings: Mapping[str, Any] | None,
+) -> Settings:
+    """For the Python API, which has shortcuts for three keys."""
+    shortcuts = {"estimators": estimators, "channels.use": channels, "signal.reference": reference}
+    overrides = dict(settings or {})
+    overrides.update({key: value for key, value in shortcuts.items() if value})
+    return load_settings(preset, config, overrides)

@@ -1,0 +1,220 @@
+"""The monitor's pipeline as an object, for other people's loops."""
+
+import math
+from collections import deque
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from ictanet.config.errors import InputError
+from ictanet.stream.arrays import Flags, Matrix
+from ictanet.stream.changes.alerts import REMEMBERED, Alert
+from ictanet.stream.inputs.items import Channel, Chunk, Gap, Layout, Notice
+from ictanet.stream.jobs import Job, Result
+from ictanet.stream.pipeline import Output, Pipeline
+from ictanet.stream.settings import settings_from_arguments
+from ictanet.stream.signal_path import Break, Setup
+
+PIECE_S = 2.0
+"""A long chunk goes through in pieces, so that its windows are not all in memory at once."""
+
+
+@dataclass(frozen=True, eq=False)
+class WindowNetwork:
+    """One estimator's network in one window. `NetworkStream.push` describes the fields."""
+
+    estimator: str
+    t: float
+    channels: tuple[str, ...] = field(repr=False)
+    weights: Matrix = field(repr=False)
+    links: Flags = field(repr=False)
+    metrics: dict[str, float | None] = field(repr=False)
+
+
+class NetworkStream:
+    """Corrected networks and alerts from samples as they come, with no broker, store or event loop.
+
+    Parameters
+    ----------
+    channels : sequence of str
+        A label for each row that will be pushed. What is no EEG is left out, as in `ictanet.replay.analyze`.
+    rate_hz : float
+        Samples a second.
+    preset, config, estimators, reference, settings
+        As for `ictanet.replay.analyze`. To pick among the rows, set `channels.use` in `settings`.
+
+    Attributes
+    ----------
+    channels : list of str
+        The network's nodes.
+    excluded : dict
+        Label → why it was left out.
+    t : float
+        Seconds of signal so far, gaps included.
+    judging : bool
+        Whether a change would raise an alert now. It is False while the baseline is learnt, and in bad signal.
+    alerts, gaps, notices : list
+        The latest 500 of each, as in an analysis. An open alert has `end` None.
+
+    Raises
+    ------
+    InputError
+        If the channels or settings cannot be analysed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = 20 * np.random.default_rng(0).standard_normal((3, 600))
+    >>> x[1, 4:] += x[0, :-4]
+    >>> stream = NetworkStream(["C3", "C4", "Pz"], 200, estimators=["rcgci"], reference="none")
+    >>> networks = stream.push(x)
+    >>> [network.t for network in networks]
+    [2.0, 2.5, 3.0]
+    >>> bool(networks[-1].links[0, 1])
+    True
+    """
+
+    def __init__(
+        self,
+        channels: Sequence[str],
+        rate_hz: float,
+        *,
+        preset: str = "scalp",
+        config: Path | str | None = None,
+        estimators: Sequence[str] | None = None,
+        reference: str | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> None:
+        if isinstance(channels, str | int):
+            raise InputError(f"channels is {channels!r}. Give a list with a label for each row.")
+        chosen = settings_from_arguments(preset, config, estimators, None, reference, settings)
+        self._layout = Layout(tuple(Channel(str(label), "uV") for label in channels), float(rate_hz))
+        self._pipeline = Pipeline(chosen, watched=False)
+        self._threads = ThreadpoolController()
+        self._alerts: dict[str, Alert] = {}
+        self._gaps: deque[tuple[float, float]] = deque(maxlen=REMEMBERED)
+        self._notices: deque[str] = deque(maxlen=REMEMBERED)
+        self._closed = False
+        self._t = 0.0
+        self.channels: list[str] = []
+        self.excluded: dict[str, str] = {}
+        self._take(self._pipeline.push(self._layout))
+
+    def __repr__(self) -> str:
+        return f"<NetworkStream: {len(self.channels)} channels, {self.t:g} s, alerts: {len(self._alerts)}>"
+
+    @property
+    def t(self) -> float:
+        return self._t
+
+    @property
+    def judging(self) -> bool:
+        return not self._closed and self._pipeline.finder.detector.obstacle is None
+
+    @property
+    def alerts(self) -> list[Alert]:
+        return list(self._alerts.values())
+
+    @property
+    def gaps(self) -> list[tuple[float, float]]:
+        return list(self._gaps)
+
+    @property
+    def notices(self) -> list[str]:
+        return list(self._notices)
+
+    def push(self, samples: ArrayLike) -> list[WindowNetwork]:
+        """Analyse the next samples.
+
+        Parameters
+        ----------
+        samples : array, shape (channels, samples)
+            In µV, of any length. NaN stands for a lost sample.
+
+        Returns
+        -------
+        list
+            The networks whose windows they completed. Each has `estimator`; `t`, the window's end in seconds;
+            `channels`; `weights`, where `[i, j]` is the flow from i to j and NaN is undefined; `links`, the pairs that
+            passed their test, as a boolean matrix; and `metrics`, where None is undefined.
+        """
+        self._refuse_if_closed()
+        rows = len(self._layout.channels)
+        try:
+            chunk = np.array(samples, np.float64)  # A copy, since callers reuse their buffers.
+        except (TypeError, ValueError):
+            raise InputError("The samples are not an array of numbers. Push (channels, samples) in µV.") from None
+        if chunk.shape == (0,):  # What pylsl gives when nothing has come.
+            return []
+        if chunk.ndim != 2 or len(chunk) != rows:
+            raise InputError(f"The samples have shape {chunk.shape}. Push ({rows}, samples): a row for each channel.")
+        size = math.ceil(PIECE_S * self._layout.rate_hz)
+        networks = []
+        for first in range(0, chunk.shape[1], size):
+            networks += self._take(self._pipeline.push(Chunk(chunk[:, first : first + size])))
+        self._t += chunk.shape[1] / self._layout.rate_hz
+        return networks
+
+    def gap(self, seconds: float) -> list[WindowNetwork]:
+        """Say that `seconds` of signal are missing before the next push. Returns networks as `push` does.
+
+        A few samples are bridged. No window spans a longer gap.
+        """
+        self._refuse_if_closed()
+        if not 0 <= seconds < math.inf:
+            raise InputError(f"A gap cannot last {seconds} s. Give its length, from 0 up.")
+        self._t += seconds
+        return self._take(self._pipeline.push(Gap(self._t)))
+
+    def close(self) -> list[WindowNetwork]:
+        """End the signal and any open alert. Returns the last networks."""
+        if self._closed:
+            return []
+        self._closed = True
+        networks = self._take(self._pipeline.flush())
+        self._take(self._pipeline.close())
+        return networks
+
+    def _refuse_if_closed(self) -> None:
+        if self._closed:
+            raise InputError("The stream is closed. Make a new NetworkStream.")
+
+    def _take(self, outputs: Iterable[Output]) -> list[WindowNetwork]:
+        networks = []
+        pending = deque(outputs)
+        while pending:
+            match output := pending.popleft():
+                case Job():
+                    with self._threads.limit(limits=1):
+                        pending.extend(self._pipeline.complete(output, output.run()))
+                case Result():
+                    networks.append(_window_network(output))
+                case Setup():
+                    self._set_up(output)
+                case Alert():
+                    self._alerts[output.id] = output
+                    if len(self._alerts) > REMEMBERED:
+                        del self._alerts[next(iter(self._alerts))]
+                case Break():
+                    self._gaps.append((output.start, output.end))
+                case Notice():
+                    self._notices.append(output.text)
+        return networks
+
+    def _set_up(self, setup: Setup) -> None:
+        self.channels = list(setup.space.nodes)
+        self.excluded = dict(setup.excluded)
+        for runner in setup.runners:
+            runner.warm_up()
+
+
+def _window_network(result: Result) -> WindowNetwork:
+    """With copies, since the pipeline keeps its own for the baseline."""
+    weights = result.network.weights.copy()
+    links = result.network.links.copy()
+    return WindowNetwork(result.estimator, result.t, result.channels, weights, links, dict(result.metrics))
