@@ -1,1 +1,17 @@
-"""The Dash app and the HTML reports."""
+"""The Dash app, the HTML reports, and their figures for a notebook."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from ictanet.dashboard.plots import plot_network, plot_trend
+
+__all__ = ["plot_network", "plot_trend"]
+
+
+def __getattr__(name: str) -> object:
+    """They bring the whole pipeline with them, which the dashboard's server does not need."""
+    if name not in __all__:
+        raise AttributeError(name)
+    from ictanet.dashboard import plots
+
+    return getattr(plots, name)

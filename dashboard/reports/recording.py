@@ -143,13 +143,13 @@ def _overview(report: Report, analysis: Analysis, clock: Clock) -> None:
         "were recognised, and the spectrograms, in which yellow is much power.",
     )
     data = OverviewData(analysis.overview, analysis.info.get("spectra", []), bool(analysis.info["positions"]))
-    report.figure(trend_figure(None, data, _spans(analysis), (0, analysis.duration), clock, LIGHT), 400)
+    report.figure(trend_figure(None, data, spans_of(analysis), (0, analysis.duration), clock, LIGHT), 400)
     seconds = {kind: sum(end - start for start, end in spans) for kind, spans in analysis.context.items()}
     if shares := [f"{kind} {total / analysis.duration:.0%}" for kind, total in seconds.items()]:
         report.paragraph(f"Share of the time: {', '.join(shares)}.")
 
 
-def _spans(analysis: Analysis) -> list[Span]:
+def spans_of(analysis: Analysis) -> list[Span]:
     spans = [Span(alert.priority, alert.onset, alert.end or analysis.duration) for alert in analysis.alerts]
     spans += [Span("mark", mark.t, mark.t + mark.duration_s, mark.text) for mark in analysis.marks]
     spans += [Span("gap", start, end) for start, end in analysis.gaps]
@@ -197,16 +197,21 @@ def _trend(report: Report, analysis: Analysis, estimator: str, clock: Clock) -> 
         f"{about['explanation']} The line is the flow per channel, with marks shaded pink; "
         f"below it, {below}. {about['note']}",
     )
-    data = TrendData(
+    data = trend_data(analysis, estimator, MAIN_METRIC)
+    report.figure(trend_figure(data, None, spans_of(analysis), (0, analysis.duration), clock, LIGHT), 400)
+
+
+def trend_data(analysis: Analysis, estimator: str, metric: str) -> TrendData:
+    about = analysis.info["estimators"][estimator]
+    return TrendData(
         rows=TrendRows.of_table(analysis.trends[estimator], len(about["metrics"]), len(analysis.channels)),
         metrics=about["metrics"],
-        metric=MAIN_METRIC,
+        metric=metric,
         nodes=analysis.channels,
         step_s=about["step_s"],
         positions=analysis.info["positions"],
         directed=about["directed"],
     )
-    report.figure(trend_figure(data, None, _spans(analysis), (0, analysis.duration), clock, LIGHT), 400)
 
 
 def _mean_networks(report: Report, analysis: Analysis, estimators: list[str]) -> None:

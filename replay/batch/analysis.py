@@ -11,6 +11,8 @@ import numpy as np
 
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
+from ictanet.config.text import suggestion
+from ictanet.replay.batch import shapes
 from ictanet.replay.batch.bad_signal import BadSignalLog, BadSpan
 from ictanet.replay.batch.parts import joined
 from ictanet.replay.batch.runner import run_pipeline
@@ -43,7 +45,28 @@ ROUNDING_S = 1e-9
 
 @dataclass
 class Analysis:
-    """Times are seconds since the analysis began, at each window's end. Undefined values are NaN."""
+    """What `analyze` found. Times are seconds since the analysis began, at each window's end. NaN is undefined.
+
+    Attributes
+    ----------
+    channels : list of str
+        The network's nodes.
+    excluded : dict
+        Label → why it was left out.
+    duration : float
+    metrics : dict
+        Estimator → `t` and each metric, as arrays with a value for each window.
+    networks : dict
+        With `networks=True`: `<estimator>` (windows, channels, channels), where `[w, i, j]` is the flow from i to j;
+        `<estimator>_links`, which says which passed their test; and `<estimator>_t`.
+    alerts : list
+        Each with `priority`, `onset`, `end`, `summary`, `channels` and `evidence`.
+    marks : list
+        The recording's annotations, each with `t`, `text` and `duration_s`.
+    gaps : list of (start, end)
+    notices : list of str
+        Whatever makes the results less than they seem. Read them.
+    """
 
     channels: list[str]
     excluded: dict[str, str]
@@ -85,6 +108,46 @@ class Analysis:
     recording_duration: float | None = None
     overview: Overview | None = field(default=None, repr=False)
     """For the report."""
+
+    def __repr__(self) -> str:
+        counts = f"alerts: {len(self.alerts)}, marks: {len(self.marks)}, gaps: {len(self.gaps)}"
+        return f"<Analysis: {self.duration:g} s of {len(self.channels)} channels; {', '.join(self.metrics)}; {counts}>"
+
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each window: `t`, `estimator`, and a column for each metric."""
+        return shapes.metrics_table(self.metrics)
+
+    def to_annotations(self) -> Any:
+        """The alerts as `mne.Annotations` for `raw.set_annotations`, named `network-change/high` or `/medium`."""
+        return shapes.annotations(self.alerts, self.start, self.duration)
+
+    def to_connectivity(self, estimator: str, *, average: bool = False) -> Any:
+        """One estimator's weights as an mne-connectivity container. Seeds drive, and targets receive.
+
+        Parameters
+        ----------
+        estimator : str
+        average : bool
+            The mean over all windows. Otherwise each window is kept, which needs `networks=True`.
+
+        Returns
+        -------
+        mne_connectivity.TemporalConnectivity or mne_connectivity.Connectivity
+            `get_data("dense")[i, j]` is the flow from i to j. Give a plot `np.array(container.indices)` too.
+        """
+        check_result(self, estimator, windows=not average)
+        if average:
+            return shapes.connectivity(self.mean_networks[estimator], None, self.channels, estimator)
+        return shapes.connectivity(self.networks[estimator], self.metrics[estimator]["t"], self.channels, estimator)
+
+
+def check_result(analysis: Analysis, estimator: str, *, windows: bool = False) -> None:
+    if estimator not in analysis.metrics:
+        raise InputError(f"The analysis has no estimator '{estimator}'. {suggestion(estimator, analysis.metrics)}")
+    if not len(analysis.metrics[estimator]["t"]):
+        raise InputError(f"{estimator} had no full window. Analyse a longer signal.")
+    if windows and estimator not in analysis.networks:
+        raise InputError("The windows' networks were not kept. Call analyze with networks=True.")
 
 
 def check_length(playlist: Playlist, setup: Setup) -> None:

@@ -8,7 +8,8 @@ from ictanet.replay.batch.analysis import Analysis, run_analysis
 from ictanet.replay.batch.results import write_analysis
 from ictanet.replay.playback.playlist import Playlist
 from ictanet.replay.readers import PathOrRaw, open_recording
-from ictanet.stream.settings import load_settings
+from ictanet.replay.readers.epochs import epoch_settings, from_epochs, is_epochs
+from ictanet.stream.settings import settings_from_arguments
 
 
 def analyze(
@@ -25,18 +26,60 @@ def analyze(
     networks: bool = False,
     out: Path | str | None = None,
 ) -> Analysis:
-    """Run a path or an mne Raw, or a list of those from one stay, through the monitor's pipeline.
+    """Run a recording through the monitor's pipeline, with its corrections and alerts.
 
-    `settings` has dotted keys, as `--set` does. With `out`, the command's files are written into that folder.
-    Raises InputError on bad input.
+    Parameters
+    ----------
+    recording : path, mne.io.Raw, mne.Epochs, or a list of paths or Raws from one stay
+        Of Epochs, each gives one window of its own length, unless `settings` sets the windows. They raise no alert.
+    preset : str
+        `scalp`, `intracranial`, or a paper's.
+    config : path, optional
+        A TOML file of settings.
+    estimators : sequence of str, optional
+        Of `ste`, `gamma`, `te`, `infodyn`, `pmime` and `rcgci`. By default all.
+    channels : sequence of str, optional
+        Use exactly these.
+    reference : str, optional
+        `average`, `none`, `bipolar` or `rest`.
+    settings : mapping, optional
+        With dotted keys, as for `--set`.
+    start, stop : float
+        In seconds of the recording.
+    networks : bool
+        Keep every window's matrices too.
+    out : path, optional
+        A folder for the files that `ictanet analyze` writes.
+
+    Returns
+    -------
+    Analysis
+
+    Raises
+    ------
+    InputError
+        With the cause and the next step.
+
+    Examples
+    --------
+    >>> import mne, numpy as np
+    >>> volts = 20e-6 * np.random.default_rng(0).standard_normal((3, 2000))
+    >>> volts[1, 4:] += volts[0, :-4]
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["C3", "C4", "Pz"], 200, "eeg"), verbose=False)
+    >>> analysis = analyze(raw, estimators=["rcgci"], reference="none", networks=True)
+    >>> analysis
+    <Analysis: 10 s of 3 channels; rcgci; alerts: 0, marks: 0, gaps: 0>
+    >>> analysis.networks["rcgci"].shape
+    (17, 3, 3)
     """
-    shortcuts = {"estimators": estimators, "channels.use": channels, "signal.reference": reference}
-    overrides = dict(settings or {})
-    overrides.update({key: value for key, value in shortcuts.items() if value})
-    chosen = load_settings(preset, config, overrides)
-
-    parts = recording if isinstance(recording, list | tuple) else [recording]
-    playlist = Playlist([open_recording(part) for part in parts], start, stop)
+    if is_epochs(recording):
+        settings = epoch_settings(recording) | dict(settings or {})
+        recordings = [from_epochs(recording)]
+    else:
+        parts = recording if isinstance(recording, list | tuple) else [recording]
+        recordings = [open_recording(part) for part in parts]
+    chosen = settings_from_arguments(preset, config, estimators, channels, reference, settings)
+    playlist = Playlist(recordings, start, stop)
     analysis = run_analysis(playlist, chosen, networks=networks)
     if out is not None:
         write_analysis(analysis, Path(out))

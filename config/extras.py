@@ -1,0 +1,11 @@
+"""Packages that only some users need."""
+
+from importlib import import_module
+from typing import Any
+
+
+def optional(module: str, extra: str) -> Any:
+    try:
+        return import_module(module)
+    except ImportError:
+        raise ImportError(f'This needs {module}. In ictanet\'s folder, run: pip install ".[{extra}]"') from None

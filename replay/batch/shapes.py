@@ -1,0 +1,37 @@
+"""Results in the shapes of pandas, mne and mne-connectivity."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ictanet.config.extras import optional
+from ictanet.stream.arrays import Floats
+from ictanet.stream.changes.alerts import Alert
+
+
+def metrics_table(metrics: Mapping[str, Mapping[str, Floats]]) -> Any:
+    pandas = optional("pandas", "tables")
+    parts = [pandas.DataFrame({"t": each["t"], "estimator": name, **each}) for name, each in metrics.items()]
+    return pandas.concat(parts).sort_values("t", kind="stable", ignore_index=True)
+
+
+def connectivity(weights: Floats, times: Floats | None, channels: Sequence[str], estimator: str) -> Any:
+    """Every ordered pair is listed, since mne's plots would read only the lower half of a plain matrix."""
+    library = optional("mne_connectivity", "connectivity")
+    seeds, targets = np.nonzero(~np.eye(len(channels), dtype=bool))
+    data = np.array(weights[..., seeds, targets].T)
+    about = {"n_nodes": len(channels), "names": list(channels), "indices": (seeds, targets), "method": estimator}
+    if times is None:
+        return library.Connectivity(data, **about)
+    return library.TemporalConnectivity(data, times=times, **about)
+
+
+def annotations(alerts: Sequence[Alert], start_s: float, until: float) -> Any:
+    import mne
+
+    return mne.Annotations(
+        onset=[start_s + alert.onset for alert in alerts],
+        duration=[(until if alert.end is None else alert.end) - alert.onset for alert in alerts],
+        description=[f"{alert.kind}/{alert.priority}" for alert in alerts],
+    )

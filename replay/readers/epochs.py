@@ -1,0 +1,51 @@
+"""mne's Epochs as a recording with a gap after each."""
+
+from typing import Any
+
+import numpy as np
+
+from ictanet.config.errors import InputError
+from ictanet.replay.readers.recording import Recording, Stretch
+from ictanet.stream.arrays import Floats
+from ictanet.stream.inputs.items import Channel, Layout
+
+GAP_S = 1.0
+"""Far too long to be bridged."""
+SHORTEST_S = 1.0
+LONGEST_S = 120.0
+"""The limits of both kinds of window."""
+WINDOW_GRID_S = 0.02
+"""A whole number of samples at any of the presets' rates."""
+
+
+def is_epochs(source: object) -> bool:
+    return hasattr(source, "drop_log") and hasattr(source, "get_data")
+
+
+def epoch_settings(epochs: Any) -> dict[str, Any]:
+    """One window for each epoch."""
+    length_s = len(epochs.times) / epochs.info["sfreq"]
+    if not SHORTEST_S <= length_s <= LONGEST_S:
+        raise InputError(f"The epochs last {length_s:g} s. Cut them to between {SHORTEST_S:g} and {LONGEST_S:g} s.")
+    window_s = round(int(round(length_s / WINDOW_GRID_S, 6)) * WINDOW_GRID_S, 6)
+    keys = ("short_s", "short_step_s", "long_s", "long_step_s")
+    return {"alerts.enabled": False, **{f"windows.{key}": window_s for key in keys}}
+
+
+def from_epochs(epochs: Any) -> Recording:
+    bads = epochs.info["bads"]
+    rows = [row for row, name in enumerate(epochs.ch_names) if name not in bads]
+    data = epochs.get_data(verbose="ERROR")[:, rows]
+    if not len(data):
+        raise InputError("No epoch is left. See the epochs' drop_log.")
+    rate_hz = float(epochs.info["sfreq"])
+    length = data.shape[2]
+    joined = np.hstack(list(data))
+    kinds = epochs.get_channel_types()
+    channels = tuple(Channel(epochs.ch_names[row], "V", kinds[row]) for row in rows)
+    stretches = tuple(Stretch(k * (length / rate_hz + GAP_S), k * length, length) for k in range(len(data)))
+
+    def read(first: int, stop: int) -> Floats:
+        return joined[:, first:stop]
+
+    return Recording(Layout(channels, rate_hz, dict.fromkeys(bads, "marked as bad in the recording")), stretches, read)
