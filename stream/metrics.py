@@ -17,6 +17,22 @@ def network_metrics(weights: ArrayLike, links: ArrayLike | None = None) -> dict[
     """The metrics of a directed network; None where one is undefined. docs/methods.md defines them.
 
     Without `links`, every positive weight is one. A node whose weights are all NaN is left out.
+
+    Parameters
+    ----------
+    weights : array, shape (nodes, nodes)
+        `[i, j]` is the flow from i to j.
+    links : boolean array, shape (nodes, nodes), optional
+
+    Returns
+    -------
+    dict
+        The metrics that docs/methods.md defines, with None where one is undefined.
+
+    Examples
+    --------
+    >>> network_metrics([[0, 1, 0], [0, 0, 1], [1, 0, 0]])["path_length"]
+    1.5
     """
     matrix = np.asarray(weights, np.float64)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:

@@ -35,6 +35,37 @@ def order_parameter(x: ArrayLike, dimension: int = 5, delay: int = 3, segment: i
     """Coupling strength of each channel pair: near 0 if independent, 1 if synchronised (equation 2.3).
 
     It is the agreement between rises and falls of permutation entropy, over segments of `segment` symbols.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    dimension : int
+        Samples in an ordinal pattern.
+    delay : int
+        Samples between them.
+    segment : int
+        Patterns in a segment. The signal must be longer.
+    stride : int
+        Samples between two segments.
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        Symmetric. NaN is undefined, and a warning says why.
+
+    References
+    ----------
+    Lehnertz and Dickten (2015); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 4096))
+    >>> x[1] = x[0] + 0.01 * x[1]
+    >>> coupling = order_parameter(x)
+    >>> bool(coupling[0, 1] > 0.5 > coupling[0, 2])
+    True
     """
     return on_usable(x, OrderParameter(dimension, delay, segment, stride).update, keep_copies=True).weights
 

@@ -51,6 +51,34 @@ def information_dynamics(
     """Storage, total transfer and conditional transfer (equation 9), with links by the F test at `level`.
 
     Without an `order`, Schwarz's criterion picks one up to `lags`.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    order : int, optional
+        Of the VAR, in samples.
+    lags : int
+        Past samples over which the information is summed.
+    level : float
+
+    Returns
+    -------
+    InformationDynamics
+        `storage` and `transfer` have shape (channels,); `conditional` and `links`, (channels, channels).
+
+    References
+    ----------
+    Kotiuchyi and others (2020); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> flows = information_dynamics(x).conditional
+    >>> divmod(int(flows.argmax()), 3)  # The strongest: from 0 to 1.
+    (0, 1)
     """
     require_positive(lags=lags, order=1 if order is None else order)
     require_level(level)

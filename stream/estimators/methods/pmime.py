@@ -54,6 +54,41 @@ def pmime(
     The future is the next `horizon` samples.
     With `surrogates`, the search stops at the first term that fails the randomisation test at `level`, instead
     of at `threshold`. Samples within `theiler` of each other in time are not neighbours.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    max_lag : int
+        Past samples of each channel that may be chosen.
+    horizon : int
+        Samples of the target's future.
+    neighbors : int
+        For the estimate of mutual information.
+    threshold : float
+        The search stops once the information without a new term exceeds this share of that with it.
+    theiler : int
+        Neighbours must lie further apart in time, in samples.
+    surrogates, level, seed
+        For a test in place of the threshold.
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        `[i, j]` is the flow from i to j. NaN is undefined, and a warning says why.
+
+    References
+    ----------
+    Koutlis, Kimiskidis and Kugiumtzis (2021); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 400))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> flows = pmime(x)
+    >>> divmod(int(flows.argmax()), 3)  # The strongest: from 0 to 1.
+    (0, 1)
     """
     require_positive(max_lag=max_lag, horizon=horizon, neighbors=neighbors)
     require_level(level)

@@ -35,12 +35,63 @@ class RcgciSettings(EstimatorSettings):
 
 
 def rcgci(x: ArrayLike, max_lag: int = 5) -> Matrix:
-    """ln of how much a sparse VAR's error grows without the source's terms; 0 where it has none."""
+    """ln of how much a sparse VAR's error grows without the source's terms; 0 where it has none.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    max_lag : int
+        Past samples of each channel that may be chosen.
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        `[i, j]` is the flow from i to j. NaN is undefined, and a warning says why.
+
+    References
+    ----------
+    Koutlis, Kimiskidis and Kugiumtzis (2021); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> flows = rcgci(x)
+    >>> divmod(int(flows.argmax()), 3)  # The strongest: from 0 to 1.
+    (0, 1)
+    """
     return on_usable(x, RestrictedGranger(max_lag).update).weights
 
 
 def rcgci_p_values(x: ArrayLike, max_lag: int = 5) -> Matrix:
-    """The F test of each RCGCI; 1 where the source has no term. It does not allow for the terms being selected."""
+    """The F test of each RCGCI; 1 where the source has no term. It does not allow for the terms being selected.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    max_lag : int
+        Past samples of each channel that may be chosen.
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        `[i, j]` is for the flow from i to j.
+
+    References
+    ----------
+    Koutlis, Kimiskidis and Kugiumtzis (2021); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> bool(rcgci_p_values(x)[0, 1] < 0.001)
+    True
+    """
     network = on_usable(x, RestrictedGranger(max_lag).update)
     return network.matrices.get("p_value", network.weights)
 

@@ -37,6 +37,33 @@ def symbolic_transfer_entropy(x: ArrayLike, dimension: int = 5, delay: int = 3) 
     """What the source's last symbol says about the target's next, beyond the target's own, in bits (equation 2.4).
 
     The directionality index is `T - T.T`.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    dimension : int
+        Samples in an ordinal pattern.
+    delay : int
+        Samples between them.
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        `[i, j]` is the flow from i to j. NaN is undefined, and a warning says why.
+
+    References
+    ----------
+    Lehnertz and Dickten (2015); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> flows = symbolic_transfer_entropy(x, dimension=3, delay=1)
+    >>> divmod(int(flows.argmax()), 3)  # The strongest: from 0 to 1.
+    (0, 1)
     """
     return on_usable(x, SymbolicTransfer(dimension, delay).update, keep_copies=True).weights
 

@@ -44,7 +44,37 @@ class TeSettings(EstimatorSettings):
 def transfer_entropy(
     x: ArrayLike, bins: int = 10, *, target_history: int = 1, source_history: int = 1, lag: int = 1
 ) -> Matrix:
-    """What the source, `lag` samples back, says about the target beyond its own past, in bits (equation 2.4)."""
+    """What the source, `lag` samples back, says about the target beyond its own past, in bits (equation 2.4).
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    bins : int
+        For the values of each channel.
+    target_history, source_history : int
+        Past samples of each.
+    lag : int
+        In samples.
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        `[i, j]` is the flow from i to j. NaN is undefined, and a warning says why.
+
+    References
+    ----------
+    Kale (2019); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> flows = transfer_entropy(x, bins=4)
+    >>> divmod(int(flows.argmax()), 3)  # The strongest: from 0 to 1.
+    (0, 1)
+    """
     method = BinnedTransfer(bins, target_history, source_history, (lag,))
     return on_usable(x, method.plain, keep_copies=lag == 1).weights
 
@@ -59,7 +89,40 @@ def normalized_transfer_entropy(
     surrogates: int = SURROGATES,
     seed: int = 0,
 ) -> Matrix:
-    """TE less that of shuffled sources, as a share of the target's uncertainty (equation 2.5), at its best lag."""
+    """TE less that of shuffled sources, as a share of the target's uncertainty (equation 2.5), at its best lag.
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    bins : int
+        For the values of each channel.
+    target_history, source_history : int
+        Past samples of each.
+    lags : int or sequence of int
+        In samples. A number stands for all from 1 up to it.
+    surrogates : int
+        How many shuffles.
+    seed : int
+
+    Returns
+    -------
+    array, shape (channels, channels)
+        `[i, j]` is the flow from i to j. NaN is undefined, and a warning says why.
+
+    References
+    ----------
+    Kale (2019); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> flows = normalized_transfer_entropy(x, bins=4)
+    >>> divmod(int(flows.argmax()), 3)  # The strongest: from 0 to 1.
+    (0, 1)
+    """
     method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
     return on_usable(x, method.update).weights
 
@@ -74,7 +137,39 @@ def transfer_entropy_profile(
     surrogates: int = SURROGATES,
     seed: int = 0,
 ) -> Floats:
-    """Normalised TE at each lag: (lags, channels, channels)."""
+    """Normalised TE at each lag: (lags, channels, channels).
+
+    Parameters
+    ----------
+    x : array, shape (channels, samples)
+        In any unit.
+    bins : int
+        For the values of each channel.
+    target_history, source_history : int
+        Past samples of each.
+    lags : int or sequence of int
+        In samples. A number stands for all from 1 up to it.
+    surrogates : int
+        How many shuffles.
+    seed : int
+
+    Returns
+    -------
+    array, shape (lags, channels, channels)
+        `[k, i, j]` is the flow from i to j at the k-th lag.
+
+    References
+    ----------
+    Kale (2019); see docs/methods.md.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> x = np.random.default_rng(0).standard_normal((3, 2000))
+    >>> x[1, 1:] += 2 * x[0, :-1]
+    >>> int(transfer_entropy_profile(x, bins=4, lags=[3, 2, 1])[:, 0, 1].argmax())
+    2
+    """
     method = BinnedTransfer(bins, target_history, source_history, _listed(lags), surrogates, seed)
 
     def by_lag(signals: Signals) -> Network:
