@@ -1,11 +1,10 @@
 """The recordings of one stay, in order, as the items that a source yields."""
 
 import math
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from ictanet.config.errors import InputError
 from ictanet.replay.playback.ordering import SEAMLESS_S, put_in_order
@@ -112,7 +111,7 @@ class Playlist:
             yield from ((item, piece.t >= first_s) for item in opening)
             opens_layout = any(isinstance(item, Layout) for item in opening)
             lead_from_s = first_s - lead_s
-            early = _chunk_starts(piece, 0, min(piece.t + UNIT_S, lead_from_s)) if opens_layout else []
+            early = _chunk_starts(piece, 0, min(piece.t + UNIT_S, lead_from_s)) if opens_layout else iter(())
             reached = piece.first
             for t, first in [*early, *_chunk_starts(piece, lead_from_s, last_s)]:
                 if first > reached:
@@ -172,12 +171,15 @@ def _chunk_size(piece: _Piece) -> int:
     return math.ceil(READ_S * piece.recording.layout.rate_hz)
 
 
-def _chunk_starts(piece: _Piece, first_s: float, last_s: float) -> list[tuple[float, int]]:
+def _chunk_starts(piece: _Piece, first_s: float, last_s: float) -> Iterator[tuple[float, int]]:
     """The time and the first sample of each chunk that begins from `first_s` on, and before `last_s`."""
-    firsts = np.arange(piece.first, piece.stop, _chunk_size(piece))
-    times = piece.t + (firsts - piece.first) / piece.recording.layout.rate_hz
-    inside = (times >= first_s) & (times < last_s)
-    return list(zip(times[inside].tolist(), firsts[inside].tolist(), strict=True))
+    firsts = range(piece.first, piece.stop, _chunk_size(piece))
+
+    def time_of(first: int) -> float:
+        return piece.t + (first - piece.first) / piece.recording.layout.rate_hz
+
+    for first in firsts[bisect_left(firsts, first_s, key=time_of) : bisect_left(firsts, last_s, key=time_of)]:
+        yield time_of(first), first
 
 
 def _chunk(piece: _Piece, first: int) -> Chunk:

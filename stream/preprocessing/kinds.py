@@ -76,12 +76,19 @@ def _kind_of(layout: Layout, parsed: Mapping[int, Derivation]) -> Kind:
     on_shafts = _on_shafts(parsed)
     has_landmark = any(_LANDMARK.match(parsed[row].electrode) for row in known)
     share_needed = SCALP_SHARE_WITH_LANDMARK if has_landmark else SCALP_SHARE
-    if len(known) >= max(share_needed * len(known | on_shafts), min(len(parsed), 2)):
+    other_contacts = [row for row, each in parsed.items() if row not in known and _is_named_contact(each)]
+    outnumbered = not has_landmark and len(other_contacts) > len(known)
+    if len(known) >= max(share_needed * len(known | on_shafts), min(len(parsed), 2)) and not outnumbered:
         reasons = {row: reason for row, each in parsed.items() if (reason := not_scalp(each))}
         return Kind(scalp=True, reasons=reasons, places=scalp_positions())
     if len(on_shafts) >= CONTACT_SHARE * len(parsed):
         return _inside(parsed, on_shafts, known if has_landmark else set())
     return _unknown(layout, parsed)
+
+
+def _is_named_contact(derivation: Derivation) -> bool:
+    found = contact(derivation.electrode)
+    return found is not None and not is_generic(derivation.electrode) and found.shaft not in _SPARE_JACKS
 
 
 def _on_cap(cap: Cap, parsed: Mapping[int, Derivation]) -> Kind:

@@ -10,6 +10,7 @@ import pytest
 
 from ictanet.replay import InputError
 from ictanet.replay.events.loading import load_marks
+from ictanet.replay.readers.event_times import Timing
 from ictanet.stream.inputs.items import Mark
 from tests.signals import SIX, until_seizure, write_edf
 
@@ -24,7 +25,7 @@ def test_every_format_is_written_and_a_formula_stays_text(cli, store, tmp_path):
     assert len((tmp_path / "metrics.csv").read_text().splitlines()) == 1 + 6 * 134
     assert "20.0,20.0,annotation,'=1+1" in (tmp_path / "marks.csv").read_text()
     _, mark, alert = (line.split("\t") for line in (tmp_path / "events.tsv").read_text().splitlines())
-    assert (mark[-1], alert[2:4]) == ("'=1+1", ["network-change", "high"])
+    assert (mark[5], alert[2:4]) == ("'=1+1", ["network-change", "high"])
     head, row = (line.split("\t") for line in (tmp_path / "szcore.tsv").read_text().splitlines())
     assert head == ["onset", "duration", "eventType", "confidence", "channels", "dateTime", "recordingDuration"]
     assert (row[:3], row[-1]) == ([*alert[:2], "sz"], "72.0")
@@ -82,8 +83,8 @@ def test_a_replayed_excerpt_is_set_against_the_recording_on_the_recordings_time(
     start("replay", path, *quick, "--speed", "max", "--start", 216, "--store", store).wait()
     figures = json.loads(cli("score", store, path, "--json"))
     assert (figures["f1"], figures["hours"]) == (1, 72 / 3600)
-    assert load_marks(store) == [Mark(261, "Seizure", 25)]
+    assert load_marks(store, Timing()) == [Mark(261, "Seizure", 25)]
     cli("export", store, "--out", tmp_path)
-    onsets = {mark.text: mark.t for mark in load_marks(tmp_path / "events.tsv")}
+    onsets = {mark.text: mark.t for mark in load_marks(tmp_path / "events.tsv", Timing())}
     assert (onsets.pop("annotation"), *onsets.values()) == (261, pytest.approx(261, abs=2))
     assert json.loads(cli("score", tmp_path / "szcore.tsv", path, "--json"))["f1"] == 1
