@@ -47,7 +47,7 @@
   function toEvent(direction) {
     const events = direction > 0 ? shown.keys.events : [...shown.keys.events].reverse();
     const current = moment?.paged ? -1 : events.findIndex(({ event }) => event === moment?.event);
-    const from = cursor() ?? Infinity;
+    const from = cursor() ?? -direction * Infinity;
     const next = current >= 0 ? events[current + 1] : events.find(({ at }) => direction * (at - from) >= 0);
     if (next) go(next);
   }

@@ -58,7 +58,7 @@ def test_the_demo_fills_one_screen_and_keeps_zoom_and_choices(start, page):
 
 def test_a_late_page_has_history_and_commands_show_on_every_screen(start, outlet, quick, heard, serve, page, chromium):
     amplifier = outlet("amp", until_seizure(), [*SIX[:5], HOSTILE], unit="uV", speed=8)
-    start("monitor", *quick)
+    start("monitor", *quick, "--channels", ",".join([*SIX[:5], HOSTILE]))
     alert = heard.first("alert", priority="high")
     amplifier.x = noise(6, 80_000)
     heard.first("alert", id=alert["id"], state="ended")

@@ -20,7 +20,8 @@ def opened(page, path, figures):
 def test_reports_of_a_recording_keep_its_text_as_text(cli, page, tmp_path, command, figures):
     notes = [b"+45\x1515\x14" + NOTE.encode() + b"\x14"]
     path = write_edf(tmp_path / f"{HOSTILE}.edf", until_seizure(80), [*SIX[:5], HOSTILE], notes=notes)
-    cli(*command, path, "--out", tmp_path / "out", "--estimators", "rcgci,gamma")
+    all_six = "--channels", ",".join([*SIX[:5], HOSTILE])
+    cli(*command, path, "--out", tmp_path / "out", "--estimators", "rcgci,gamma", *all_six)
     text = opened(page, next(tmp_path.rglob("report.html")), figures)
     assert HOSTILE in text
     assert "Sparse linear flow" in text

@@ -1,6 +1,7 @@
 """The ward's state, from messages handed to it with no broker."""
 
 import json
+import re
 from types import SimpleNamespace
 
 import pytest
@@ -228,7 +229,8 @@ def test_info_alone_says_which_estimator_comes_first_and_what_is_drawn_with_it(w
     for name in ("toy", "steady"):
         send(ward, f"network/{name}", channels=CHANNELS, weights=[[0, 2], [1, 0]], links=[[0, 1], [1, 0]])
     chosen = {"montage": "recorded", "gain": 0, "estimator": None, "view": "now", "metric": None, "span": 0}
+    chosen |= {"seconds": 10, "low": 0, "high": 0, "bank": 0}
     parts = poll(ward, "bed-1", chosen | {"theme": "dark"}, {}, {}).parts
     assert parts["estimator.value"] == "steady"
-    titles = [note["text"] for note in parts["network.figure"]["layout"]["annotations"]]
-    assert titles == ["Toy: 2 links", "Steady: 1 link"]
+    titles = [re.sub("<.*?>", " ", note["text"]).split() for note in parts["network.figure"]["layout"]["annotations"]]
+    assert titles == [["Toy", "2", "links,", "untested"], ["Steady", "1", "link,", "untested"]]

@@ -14,12 +14,12 @@ from tests.signals import SIX, noise, until_seizure
 
 PATCH = """
 import time
-from ictanet.stream.estimators.methods.te import BinnedTransfer
-real = BinnedTransfer.update
+from ictanet.stream.estimators.methods.te import ReversedBinnedTransfer
+real = ReversedBinnedTransfer.update
 def update(self, x, start):
     {}
     return real(self, x, start)
-BinnedTransfer.update = update
+ReversedBinnedTransfer.update = update
 """
 
 

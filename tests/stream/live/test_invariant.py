@@ -15,6 +15,7 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
+from ictanet.config.settings import StoreSettings
 from ictanet.replay.simulators.patient import CHANNELS, RATE_HZ
 from ictanet.stream.inputs.items import Chunk, Gap
 from ictanet.stream.live.backlog import Backlog
@@ -144,7 +145,10 @@ TROUBLES = st.builds(Trouble, st.sampled_from(KINDS), st.integers(40, 85), st.in
 @example([Trouble("layout", 58, 1, 1)])
 def test_an_episode_is_alerted_or_a_technical_alert_was_open(troubles):
     troubles = [each._replace(length=min(each.length, EPISODE[1] + 5 - each.start)) for each in troubles]
-    with tempfile.TemporaryDirectory() as folder, closing(Recorder(Path(folder) / "s.sqlite", 30)) as recorder:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        closing(Recorder(Path(folder) / "s.sqlite", StoreSettings())) as recorder,
+    ):
         bed = Bedside(recorder)
         assert live_through(bed, troubles)
         relearning = any(each.kind in ("layout", "restart") for each in troubles)
@@ -154,7 +158,7 @@ def test_an_episode_is_alerted_or_a_technical_alert_was_open(troubles):
 
 @pytest.fixture
 def bed(tmp_path):
-    with closing(Recorder(tmp_path / "s.sqlite", 30)) as recorder:
+    with closing(Recorder(tmp_path / "s.sqlite", StoreSettings())) as recorder:
         yield Bedside(recorder)
 
 
@@ -180,7 +184,8 @@ def test_an_open_alert_does_not_calm_down_while_nothing_can_be_judged(bed):
 )
 def test_a_restart_ends_the_alerts_whose_cause_is_gone(bed, overrides, still_open):
     bed.start(0, alerts__rules=[RULE])
-    bed.session.take(Chunk(patient(80, episodes=True)[USED]))
+    for second in np.array_split(patient(80, episodes=True)[USED], 80, axis=1):
+        bed.session.take(Chunk(second))
     assert bed.open_causes() == {"detector", "rule-1"}
     bed.stop(killed=False)
     bed.start(81, **overrides)

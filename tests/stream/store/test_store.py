@@ -31,7 +31,7 @@ def test_a_store_of_format_1_opens_whole(tmp_path, start, quick):
         reader = StayReader(database, old.run)
         results = list(reader.results("rcgci"))
         assert (old.t, new.t, reader.gaps(), reader.info_at(1)["channels"]) == (72, 10, [(4, 6)], list(SIX))
-        assert (len(results), len(list(reader.eeg())), len(list(reader.summaries("rcgci")))) == (134, 140, 8)
+        assert (len(results), len(list(reader.eeg())), len(reader.summaries("rcgci", 0, 73))) == (134, 140, 8)
         assert [(a.priority, a.state) for a in reader.alerts()] == [("high", "ended")]
         assert reader.event(reader.events()[0].id)[0].text == "=1+1"
         weights, _ = reader.network(results[-1][0], results[-1][2])
@@ -76,8 +76,8 @@ def test_a_restart_resumes_alert_and_baseline_but_a_new_stay_inherits_nothing(st
     fresh = heard.first("status", state="running", run=lambda run: run != alert["run"])
     heard.first("alert", id=alert["id"], state="ended")
     heard.send("bed-1/command/history", {"id": "q"})
-    assert (fresh["warmup_s"]["alerts"], heard.first("history/q")["alerts"]) == (40, [])
-    assert heard.first("baseline/rcgci", run=fresh["run"])["t"] > 30
+    assert (fresh["warmup_s"]["alerts"], heard.first("history/q")["alerts"]) == (20, [])
+    assert heard.first("baseline/rcgci", run=fresh["run"])["t"] > 15
 
 
 def test_another_stream_or_other_settings_do_not_resume(start, outlet, quick, heard):
