@@ -61,7 +61,8 @@ def header(bed: Bed, condition: Condition) -> list[Any]:
         facts = [f"Ends at {bed.clock.label(bed.t)}"]
     if bed.status and bed.status.speed not in (None, 1) and not bed.finished:
         facts.insert(0, f"{bed.status.speed:g}× speed")
-    if bed.context and not condition.stale:
+    in_seizure = any(alert.priority == "high" and alert.end is None for alert in bed.standing_alerts())
+    if bed.context and not (condition.stale or in_seizure):
         facts.insert(0, ", ".join(bed.context).capitalize())
     if bed.info and bed.info.stream:
         facts.insert(0, bed.info.stream)

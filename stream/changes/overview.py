@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictanet.stream.arrays import Flags, Floats, Integers
-from ictanet.stream.changes.context import KINDS
-from ictanet.stream.changes.episodes import Scores
+from ictanet.stream.changes.context import ARTEFACTS, KINDS
+from ictanet.stream.changes.episodes import CALM_SCORE, Scores
 from ictanet.stream.changes.observer import Observation
 from ictanet.stream.changes.spectra import HZ
 from ictanet.stream.preprocessing.blocks import BLOCK_S
@@ -106,6 +106,8 @@ class OverviewMaker:
         last = observations[-1]
         highest = self._sensitivity * np.fmax.reduce([(each.seizure, each.network) for each in scores])
         shares = [sum(kind in seen.context for seen in observations) / len(observations) for kind in KINDS]
+        if highest[0] > CALM_SCORE:  # A seizure's rhythm and slowing would pass for flicker and sleep.
+            shares[len(ARTEFACTS) :] = [0.0] * (len(KINDS) - len(ARTEFACTS))
         power = self._unknown if last.power is None else last.power
         times = [max(observations[0].t - BLOCK_S, 0), last.t]
         return [Overview(np.concatenate([times, highest, shares, power.ravel()])[None])]

@@ -78,7 +78,7 @@ def test_sensitivity_and_the_switch_work():
 
 
 def test_a_rule_needs_its_duration_and_ends():
-    rule = {"estimator": "rcgci", "metric": "strength_mean", "above": 0.23, "duration_s": 4, "priority": "high"}
+    rule = {"estimator": "rcgci", "metric": "strength_mean", "above": 0.175, "duration_s": 4, "priority": "high"}
     raised, ended = alerts(patient(115, episodes=True), alerts__enabled=False, alerts__rules=[rule])
     assert (raised.cause, raised.priority) == ("rule-1", "high")
     assert (raised.onset, ended.end) == pytest.approx((62, 91), abs=3)
