@@ -104,9 +104,9 @@ def test_gap_restarts_windows_and_keeps_its_place():
     assert outputs([before, Gap(10.0), after], Break) == [Break(3.25, 10.0)]
 
 
-def test_one_nan_touches_only_its_channel_and_windows():
+def test_a_loss_too_long_to_fill_touches_only_its_channel_and_windows():
     x = noise(6, 6000)
-    clean, x[2, 1000] = outputs(x, estimators="infodyn"), np.nan
+    clean, x[2, 1000:1040] = outputs(x, estimators="infodyn"), np.nan
     for before, after in zip(clean, outputs(x, estimators="infodyn"), strict=True):
         if after.t <= 5 or after.t >= 15:
             assert_allclose(after.network.weights, before.network.weights, atol=1e-6)

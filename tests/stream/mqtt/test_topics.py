@@ -66,7 +66,7 @@ def test_an_alert_is_retained_while_open_and_acknowledged_under_its_id(start, ou
         subscriber.kill()
     assert raised["summary"] in line
     as_text, as_json = (start("alerts", "--broker", broker.url, *more) for more in ([], ["--json"]))
-    assert "bed-1 high raised: Network change" in as_text.says(raised["id"])
+    assert "bed-1 high raised: Signal change: 4 Hz rhythm" in as_text.says(raised["id"])
     assert json.loads(as_json.says(raised["id"]))["channels"] == raised["channels"]
 
     heard.send("bed-1/command/ack", {"id": raised["id"]})

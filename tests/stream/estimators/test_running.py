@@ -1,0 +1,71 @@
+"""The kernels that keep or skip work, against their plain twins."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.ensemble import ExtraTreesRegressor
+
+from ictanet.stream.changes.seizures.forest import Forest
+from ictanet.stream.changes.statistics import known_median
+from ictanet.stream.estimators.machinery import local
+from ictanet.stream.estimators.methods.pmime_shortlist import _linear_shares, _standardised
+from ictanet.stream.estimators.table import METHODS
+from tests import twins
+from tests.signals import noise, settings_with
+
+LAGS = np.array([1, 4])
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 2**20], ids=["afresh", "running"])
+def test_transfer_by_stretches(monkeypatch, kept_bytes):
+    monkeypatch.setattr(local, "LARGEST_KEPT_BYTES", kept_bytes)
+    symbols = np.random.default_rng(0).integers(0, 4, (3, 420)).astype(np.uint16)
+    symbols[1, 4::2] = symbols[0, :-4:2]
+    running = local.RunningTransfer(4, LAGS)
+    for start in (0, 50, 150):
+        window = np.ascontiguousarray(symbols[:, start : start + 270])
+        assert_allclose(running.bits(window, start, 50), twins.stretch_bits(window, LAGS, 50), atol=1e-6)
+
+
+def test_after_a_day_of_steps_the_running_counts_equal_fresh_ones():
+    steps = 86_400 // 2
+    symbols = np.random.default_rng(0).integers(0, 3, (2, 5 * steps + 60)).astype(np.uint16)
+    running = local.RunningTransfer(3, LAGS)
+    for start in range(0, 5 * steps, 5):
+        window = symbols[:, start : start + 60].copy()
+        bits = running.bits(window, start, 5)
+    assert_array_equal(bits, local.RunningTransfer(3, LAGS).bits(window, start, 5))
+
+
+def test_the_shortlists_linear_shares():
+    terms = _standardised(noise(6, 300))
+    future = _standardised(terms[0] + terms[3] + terms[4] ** 2)
+    shares = _linear_shares(terms @ terms.T, terms @ future, np.array([0, 2]))
+    assert_allclose(shares, twins.linear_shares(terms, future, [0, 2]), atol=1e-9)
+
+
+@pytest.mark.parametrize("curve", [np.square, np.abs, lambda x: np.cos(2 * x)])
+def test_pmime_finds_a_purely_nonlinear_driver_in_its_first_window(curve):
+    x = np.random.default_rng(0).standard_normal((19, 400))
+    drive = curve(x[4, :-4])
+    x[11, 4:] = 0.5 * x[11, 4:] + drive / drive.std()
+    network = METHODS["pmime"].build(settings_with(), 100).update(x, 0)
+    assert network.links[4, 11]
+    assert network.weights[:, 11].argmax() == 4
+
+
+def test_short_medians():
+    random = np.random.default_rng(0)
+    for rows in (1, 2, 5, 14):
+        values = np.where(random.random((rows, 50)) < 0.2, np.nan, random.random((rows, 50)))
+        assert_allclose(known_median(values), np.ma.median(np.ma.masked_invalid(values), axis=0).filled(np.nan))
+
+
+def test_a_tree_votes_as_in_scikit_learn():
+    x = np.random.default_rng(0).random((200, 5)).astype(np.float32).astype(float)
+    model = ExtraTreesRegressor(1, min_samples_leaf=3, random_state=0).fit(x, x[:, 0] > x[:, 3])
+    tree = model.estimators_[0].tree_
+    children = np.c_[tree.children_left, tree.children_right]
+    children = np.where(children < 0, np.arange(tree.node_count)[:, None], children)
+    forest = Forest(np.array([0]), tree.feature, tree.threshold, children, tree.value.ravel(), 0.5)
+    assert_allclose([forest.mean_vote(row) for row in x], model.predict(x))
