@@ -1,3 +1,5 @@
 from benchmarks.common import dispatch
 
-dispatch("speed", ("peers", "release", "pipeline", "parts", "growth", "kernel", "live", "memory", "dashboard"))
+dispatch(
+    "speed", ("peers", "release", "pipeline", "parts", "growth", "kernel", "live", "memory", "dashboard", "review")
+)

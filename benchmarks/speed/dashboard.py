@@ -17,6 +17,7 @@ DAY_S = 86_400
 def update_ms(ward: Ward, span_s: int) -> float:
     """Every part drawn anew and turned into JSON, as for a page that has just opened."""
     chosen = {"montage": "bipolar", "gain": 0, "estimator": "rcgci", "view": "now", "metric": "strength_mean"}
+    chosen |= {"seconds": 10, "low": 0, "high": 0, "bank": 0}
     with ward.lock:
         return 1000 * timed(
             lambda: to_json_plotly(poll(ward, "replay", chosen | {"span": span_s, "theme": "dark"}, {}, {}).parts)

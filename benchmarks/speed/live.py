@@ -35,16 +35,15 @@ def start_s(*command: object) -> float:
 
 def main() -> None:
     cases = (
-        (19, 500, 120),
-        (51, 500, 40, "--estimators", "pmime"),
-        (64, 500, 40, "--estimators", "pmime"),
-        (128, 1000, 80, "--preset", "intracranial"),
+        (19, 500, 40),
+        (64, 500, 60),
+        (128, 1000, 60, "--preset", "intracranial"),
     )
     columns = ("Channels", "Estimator", "Step at the end, s", "Skipped", "Median delay, s", "99% within, s")
     table(columns, (row for case in cases for row in finder(*case)))
     commands = (["demo"], ["replay", DATA / "siena" / "seizure-PN00-1.edf"], ["monitor"])
     rows = [
-        [f"`{each[0]}`, to the first status", float(np.median([start_s(*each) for _ in range(5)]))] for each in commands
+        [f"`{each[0]}`, to the first status", float(np.median([start_s(*each) for _ in range(3)]))] for each in commands
     ]
     helping = timed(lambda: subprocess.run([sys.executable, "-Pm", "ictanet.cli", "--help"], capture_output=True))
     table(("Warm start", "s"), [*rows, ["`--help`", helping]])

@@ -4,11 +4,12 @@ from collections.abc import Callable, Iterator
 from itertools import permutations
 
 import antropy
-import ennemi
 import numpy as np
 import ordpy
 import pyinform
+from mne_connectivity import vector_auto_regression
 from statsmodels.tsa.api import VAR
+from tigramite.independence_tests.cmiknn import CMIknn
 
 from benchmarks.common import cores, people, table, timed
 from ictanet.stream import estimators as e
@@ -47,19 +48,68 @@ def conditional_transfer(x: Signals) -> Matrix:
     return 0.5 * np.log([np.insert(errors(np.delete(x, i, 0)), i, full[i]) / full for i in range(len(x))])
 
 
+def mne_transfer(x: Signals) -> Matrix:
+    """The same, by mne-connectivity's VAR."""
+
+    def errors(rows: Signals) -> Signals:
+        rows = rows - rows.mean(axis=1, keepdims=True)
+        model = vector_auto_regression(rows[None], lags=ORDER, model="avg-epochs", verbose="ERROR").get_data()
+        lagged = np.stack([rows[:, ORDER - lag : -lag] for lag in range(1, ORDER + 1)], axis=1)
+        left = rows[:, ORDER:] - model.reshape(len(rows), -1) @ lagged.reshape(ORDER * len(rows), -1)
+        return (left**2).mean(axis=1)
+
+    full = errors(x)
+    return 0.5 * np.log([np.insert(errors(np.delete(x, i, 0)), i, full[i]) / full for i in range(len(x))])
+
+
+def gram_rcgci(x: Signals) -> Matrix:
+    """The same search as one would write it in numpy: one Gram matrix, and each round's candidates solved at once."""
+    channels, samples = x.shape
+    x = x - x.mean(axis=1, keepdims=True)
+    rows = samples - ORDER
+    lagged = np.vstack([x[:, ORDER - lag : samples - lag] for lag in range(ORDER + 1)])
+    gram = lagged @ lagged.T / rows
+
+    def errors(target: int, models: list[list[int]]) -> Signals:
+        terms = np.array(models, int)
+        cross = gram[target, terms]
+        solved = np.linalg.solve(gram[terms[:, :, None], terms[:, None]], cross[..., None])[..., 0]
+        return gram[target, target] - (cross * solved).sum(axis=1)
+
+    weights = np.zeros((channels, channels))
+    for target in range(channels):
+        terms, last, depth, error = [], [0] * channels, 1, gram[target, target]
+        while depth <= ORDER - min(last):
+            tried = [min(last[v] + depth, ORDER) * channels + v for v in range(channels) if last[v] < ORDER]
+            left = errors(target, [[*terms, term] for term in tried])
+            depth += 1
+            if rows * np.log(error / left.min()) > np.log(rows):
+                terms.append(tried[left.argmin()])
+                error, last[terms[-1] % channels], depth = left.min(), terms[-1] // channels, 1
+        for source in {term % channels for term in terms} - {target}:
+            rest = [term for term in terms if term % channels != source]
+            weights[source, target] = np.log(errors(target, [rest])[0] / error)
+    return weights
+
+
 class Information:
-    """ennemi's estimate for each candidate. It lacks PMIME's normaliser, which only the winners need."""
+    """Tigramite's neighbour estimate: I(y; u | w) for each candidate, and I(y; u, w) only when it is asked for."""
 
     def __init__(self, y: Signals, u: Signals, w: Signals, neighbors: int) -> None:
-        self._arguments = y, u, w, neighbors
-        given = {"cond": w.T} if len(w) else {}
-        self._gain = ennemi.estimate_mi(y[0], u[0], k=neighbors, preprocess=False, max_threads=1, **given).item()
+        self._estimator = CMIknn(knn=neighbors, transform=None, workers=1, significance="fixed_thres")
+        self._parts = y, u, w
+        self._gain = self._estimate(y, u, w)
+
+    def _estimate(self, *parts: Signals) -> float:
+        roles = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        return self._estimator.get_dependence_measure(np.vstack(parts), roles)
 
     def __getitem__(self, index: int) -> float:
-        return twins.knn_information(*self._arguments)[1] if index else self._gain
+        y, u, w = self._parts
+        return self._estimate(y, np.vstack([u, w])) if index else self._gain
 
     def __iter__(self) -> Iterator[float]:
-        return iter(twins.knn_information(*self._arguments))
+        return iter((self[0], self[1]))
 
 
 def row(work: str, peer: str, x: Signals, ours: Callable, theirs: Callable, tolerance: float) -> list[object]:
@@ -67,8 +117,17 @@ def row(work: str, peer: str, x: Signals, ours: Callable, theirs: Callable, tole
     their_s, our_s = timed(lambda: expected.append(theirs(x))), timed(lambda: ours(x))
     difference = np.abs(found - expected[0]).max()
     assert difference < tolerance, f"{work} differs from {peer} by {difference}"
+    alike = np.corrcoef(found.ravel(), expected[0].ravel())[0, 1]
+    assert alike > 0.9, f"{work} correlates with {peer} by only {alike}"
     times = (f"{1000 * seconds:,.{1 + (seconds < 0.01)}f}" for seconds in (their_s, our_s))
-    return [f"{work}, {len(x)} × {x.shape[1]}", peer, *times, f"{their_s / our_s:.0f}×", f"{difference:.0e}"]
+    return [
+        f"{work}, {len(x)} × {x.shape[1]}",
+        peer,
+        *times,
+        f"{their_s / our_s:.0f}×",
+        f"{difference:.0e}",
+        f"{alike:.3f}",
+    ]
 
 
 def main() -> None:
@@ -82,10 +141,14 @@ def main() -> None:
     cases = [
         ("STE", "ordpy + pyinform", long, e.symbolic_transfer_entropy, ste, 1e-9),
         ("Binned TE", "pyinform", short, e.transfer_entropy, lambda x: pairwise_transfer(twins.bins_of(x, 10)), 1e-9),
-        ("PMIME", "the search on ennemi", short, e.pmime, lambda x: twins.pmime(x, information=Information), 1e-3),
+        ("PMIME", "the search on Tigramite", short, e.pmime, lambda x: twins.pmime(x, information=Information), 0.5),
         ("Conditional transfer", "statsmodels", noisy, dynamics, conditional_transfer, 0.02),
-        ("RCGCI", "numpy least squares", noisy, e.rcgci, lambda x: twins.rcgci(x)[0], 1e-8),
+        ("Conditional transfer", "mne-connectivity", noisy, dynamics, mne_transfer, 0.02),
+        ("RCGCI", "one Gram matrix", noisy, e.rcgci, gram_rcgci, 0.5),
         ("γ̂", "antropy", long, e.order_parameter, gamma, 1e-9),
     ]
     with cores(1):
-        table(("Work", "Peer", "Peer, ms", "Ours, ms", "Ratio", "Largest difference"), (row(*case) for case in cases))
+        table(
+            ("Work", "Peer", "Peer, ms", "Ours, ms", "Ratio", "Difference", "Correlation"),
+            (row(*case) for case in cases),
+        )

@@ -1,5 +1,6 @@
 from benchmarks.common import dispatch
 
 dispatch(
-    "validate", ("strangers", "heads", "sides", "koutlis", "lehnertz", "kotiuchyi", "alerts", "stationary", "studies")
+    "validate",
+    ("strangers", "losses", "heads", "sides", "koutlis", "lehnertz", "kotiuchyi", "alerts", "stationary", "studies"),
 )

@@ -1,0 +1,97 @@
+"""Reading a stay of 72 hours, while a live monitor runs on the same cores."""
+
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+from plotly.io.json import to_json_plotly
+
+from benchmarks.common import TEN_TWENTY, Bench, people, table
+from ictanet.config.broker import BrokerAddress
+from ictanet.dashboard.app import poll
+from ictanet.dashboard.ward import Question, Ward
+from tests.services import Outlet, until
+
+STAY_S = 72 * 3600
+PIECE_S = 120
+CHOSEN = {"montage": "bipolar", "gain": 0, "seconds": 10, "low": 0, "high": 0, "bank": 0, "theme": "dark"} | {
+    "estimator": "rcgci",
+    "view": "now",
+    "metric": "strength_mean",
+}
+
+
+def repeat_to_three_days(store: Path) -> None:
+    """Copies of the first two minutes' rows, so the store has its real size."""
+    shifted = {
+        "results": "run, estimator, t + :by, metrics, network",
+        "summaries": "run, estimator, t + :by, later(row, :by)",
+        "eeg": "run, t + :by, samples",
+        "overviews": "run, coarse, t + :by, start + :by, row",
+    }
+
+    def later(row: bytes, by: float) -> bytes:
+        values = np.frombuffer(row, "<f8").copy()
+        values[:2] += by
+        return values.tobytes()
+
+    with closing(sqlite3.connect(store)) as database:
+        database.executescript("PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF")
+        database.create_function("later", 2, later)
+        for name in shifted:
+            database.execute(f"DELETE FROM {name} WHERE t > {PIECE_S}")
+            database.execute(f"CREATE TEMP TABLE first_{name} AS SELECT * FROM {name}")
+        for by in range(PIECE_S, STAY_S, PIECE_S):
+            for name, columns in shifted.items():
+                database.execute(f"INSERT INTO {name} SELECT {columns} FROM first_{name}", {"by": by})
+        database.execute("UPDATE stays SET t = ?", (STAY_S,))
+        database.commit()
+
+
+def update_ms(ward: Ward, span_s: int, at: float, shown: dict) -> float:
+    began = time.perf_counter()
+    with ward.lock:
+        update = poll(ward, "demo", CHOSEN | {"span": span_s}, {"at": at, "run": ward.beds["demo"].run}, shown)
+    to_json_plotly(update.parts)
+    assert update.parts["eeg.figure"]["data"]
+    shown.update(update.shown)
+    return 1000 * (time.perf_counter() - began)
+
+
+def main() -> None:
+    with Bench("ictanet/+/status") as bench:
+        store = bench.folder / "stay.sqlite"
+        demo = bench.start("demo", "--speed", "max", "--no-dashboard", "--store", store)
+        bench.heard.first("status", timeout=300, t=lambda t: t > PIECE_S + 15)
+        demo.stop()
+        repeat_to_three_days(store)
+
+        bench.enter_context(Outlet("amp", people(19, 500), TEN_TWENTY, 500, unit="uV"))
+        bench.start("monitor", "--no-dashboard")
+        bench.start("review", store, "--no-dashboard")
+        bench.heard.first("status", bed="bed-1", t=lambda t: t > 22)
+        ward = Ward(BrokerAddress("127.0.0.1", bench.broker.port), for_review=True)
+        ward.start()
+        until(lambda: "demo" in ward.beds and ward.beds["demo"].has_history)
+
+        def whole_stay_ms() -> float:
+            """Asking the store, taking its answer in, and drawing every part."""
+            bed = ward.beds["demo"]
+            began = time.perf_counter()
+            with ward.lock:
+                bed.has_history = False
+                ward._asked.clear()
+                ward._ask(Question("demo", bed.run))
+            until(lambda: bed.has_history)
+            return 1000 * (time.perf_counter() - began) + update_ms(ward, 0, 100, {})
+
+        rows = [("Whole stay", [whole_stay_ms() for _ in range(8)])]
+        for title, span_s in (("Page turn, 5 min of trend", 300), ("Page turn, whole trend", 0)):
+            shown: dict = {}
+            starts = np.random.default_rng(span_s).integers(100, STAY_S - 300, 5).tolist()
+            rows.append((title, [update_ms(ward, span_s, at + 10 * k, shown) for at in starts for k in range(20)]))
+        table(("", "Median, ms", "95% within, ms"), ([name, *np.percentile(ms, (50, 95)).round()] for name, ms in rows))
+        skipped = bench.heard.next("status", bed="bed-1")["skipped"]
+        print(f"\nThe store has {store.stat().st_size / 1e9:.2f} GB. The live monitor skipped {skipped}.")
