@@ -1,0 +1,90 @@
+"""The tutorials, run from their own text."""
+
+import json
+import re
+import shlex
+import signal
+import subprocess
+import sys
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
+
+import pytest
+
+from tests.services import free_port, until
+
+TUTORIALS = Path(__file__).parents[1] / "docs" / "tutorials"
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (TUTORIALS / f"{page}.md").read_text(), re.DOTALL)
+
+
+def commands(page):
+    return [shlex.split(line)[1:] for line in "".join(blocks(page, "sh")).splitlines()]
+
+
+def test_from_an_amplifier_to_the_first_alert(start, cli):
+    simulate, amplifier, streams, monitor, alerts, review = commands("first-alert")
+    port = free_port()
+    cli(*simulate)
+    start(*amplifier, "--speed", 4)
+    until(lambda: "amplifier" in cli(*streams))
+    watching = start(*monitor, "--port", 0, "--broker-port", port, "--estimators", "rcgci,infodyn")
+    watching.says("Broker:")
+    start(*alerts, "--broker", f"mqtt://127.0.0.1:{port}").says(blocks("first-alert", "text")[0].strip())
+    assert watching.stop(signal.SIGINT) == 0
+    assert start(*review, "--port", 0).url
+
+
+def test_who_drives_whom(cli, capsys, monkeypatch):
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    cli(*commands("who-drives-whom")[0])
+    exec("".join(blocks("who-drives-whom", "python")), {})
+    printed = capsys.readouterr().out
+    assert "Driver: T3" in printed
+    assert "(30, 19, 19)" in printed
+    assert "led by T3" in printed
+    assert "Drives: T3" in Path("heads.html").read_text()
+
+
+def test_the_subscriber_gets_an_alert_from_while_it_was_down_and_notices_the_silence(start, cli, broker, stack):
+    posted = []
+
+    class Webhook(BaseHTTPRequestHandler):
+        def do_POST(self):
+            posted.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204 if len(posted) > 1 else 503)
+            self.end_headers()
+
+    server = stack.enter_context(HTTPServer(("127.0.0.1", 0), Webhook))
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    stack.callback(server.shutdown)
+    Path("forward.py").write_text(blocks("subscriber", "python")[0].replace("PATIENCE_S = 30", "PATIENCE_S = 3"))
+    forward, simulate, replay = (
+        [word.replace("1883", str(broker.port)).replace("9000", str(server.server_port)) for word in command]
+        for command in commands("subscriber")
+    )
+
+    def forwarder():
+        process = stack.enter_context(subprocess.Popen([sys.executable, *forward], stdout=subprocess.PIPE))
+        stack.callback(process.kill)
+        return process
+
+    first = forwarder()
+    until(lambda: posted)  # Its bed is not watched, so it has been connected for seconds.
+    first.kill()
+    cli(*simulate)
+    assert start(*replay, "--estimators", "rcgci").wait() == 0
+    posted.clear()
+    forwarder()
+    until(lambda: any(each["text"] == "Not watched" for each in posted))
+    refused, taken, *_ = posted
+    assert refused == taken
+    assert taken["text"].startswith("Signal change")
