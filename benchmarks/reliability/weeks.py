@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 
 from benchmarks.common import table
+from ictanet.stream import NetworkStream
 from ictanet.stream.inputs.items import Chunk, Gap
 from ictanet.stream.jobs import Job
 from ictanet.stream.pipeline import Pipeline
@@ -28,7 +29,23 @@ def size_mb(root: object) -> float:
     return total / 1e6
 
 
-def main() -> None:
+def whole_day() -> None:
+    """Unthinned, through the library."""
+    stream = NetworkStream(SIX[:2], 100, estimators=["rcgci"], settings={"rcgci.step_s": 4})
+
+    def rows() -> object:
+        for hour in range(1, 25):
+            stream.push(noise(2, 360_000, seed=hour))
+            if hour in (1, 6, 12, 18, 24):
+                yield [hour, round(psutil.Process().memory_info().rss / 1e6), size_mb(stream)]
+
+    table(("Hours", "Resident, MB", "The stream holds, MB"), rows())
+
+
+def main(part: str = "") -> None:
+    if part == "day":
+        whole_day()
+        return
     pipeline = Pipeline(settings_with(estimators="rcgci", windows__short_step_s=2))
     pipeline.push(layout(SIX[:3]))
     x = noise(3, 500 * 97).reshape(3, 97, 500)

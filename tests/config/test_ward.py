@@ -5,6 +5,7 @@ from importlib.resources import files
 
 import pytest
 
+from ictanet.stream.mqtt.messages import PUBLISHED
 from tests.services import Mosquitto, Subscriber
 
 WARD = files("ictanet.config") / "ward"
@@ -104,3 +105,8 @@ def test_a_client_certificate_works_only_from_the_wards_authority(ward, bed, sec
     with Subscriber(broker.port, prepare=lambda client: client.tls_set(*certificate)) as heard:
         heard.first("status", state="running")
     assert own.stop() == 0
+
+
+def test_the_sample_acl_lets_a_bed_write_every_topic():
+    rules = (files("ictanet.config") / "ward" / "acl").read_text()
+    assert [topic for topic in PUBLISHED if f"pattern write ictanet/%u/{topic.format(id='+')}\n" not in rules] == []

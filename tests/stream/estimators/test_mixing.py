@@ -50,9 +50,10 @@ def cleaned(x):
 @pytest.mark.parametrize(("make", "kind"), [(artefacts.blinks, "blinks"), (artefacts.muscle, "muscle")])
 def test_an_artefact_is_kept_out_and_reported(make, kind):
     x = patient(65)[:, :7500]
-    _, plain, _ = cleaned(x)
+    without, plain, _ = cleaned(x)
     whole, left, blocks = cleaned(make(Scene(CHANNELS, 250, 30, np.random.default_rng(1))).over(x))
-    assert np.var(left - plain) < 0.4 * np.var(whole[:, :-10] - plain[:, 10:])
+    artefact = (whole - without)[:, :-10]  # The cleaned signal is 10 samples late.
+    assert np.sum((left - plain)[:, 10:] * artefact) / np.sum(artefact**2) < 0.4
     assert max(block.removed.get(kind, 0) for block in blocks) > 0.05
 
 

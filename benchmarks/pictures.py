@@ -1,0 +1,66 @@
+"""Draws the docs' pictures, from simulated signals."""
+
+import tempfile
+from pathlib import Path
+
+import mne
+import numpy as np
+from playwright.sync_api import Page, sync_playwright
+from scipy.signal import lfilter
+
+from ictanet.dashboard import plot_network, plot_trend
+from ictanet.dashboard.figures.network import network_figure
+from ictanet.dashboard.figures.theme import LIGHT
+from ictanet.dashboard.plots import _for_plotly, _period_panel
+from ictanet.replay import analyze
+from ictanet.replay.simulators.overlays.scene import Scene
+from ictanet.replay.simulators.patient import CHANNELS, RATE_HZ, Patient
+from tests.services import Command, launch_chromium, which
+
+DOCS = Path(__file__).parents[1] / "docs"
+SECONDS = 120
+
+
+def raw_of(x: np.ndarray) -> mne.io.RawArray:
+    return mne.io.RawArray(1e-6 * x, mne.create_info(list(CHANNELS), RATE_HZ, "eeg"), verbose=False)
+
+
+def mixed_only() -> np.ndarray:
+    """An independent source under each electrode, each with a spectrum of its own, and seen by the neighbours too."""
+    random = np.random.default_rng(0)
+    scene = Scene(CHANNELS, RATE_HZ, SECONDS, random)
+    x = scene.silence()
+    for place in scene.places:
+        source = lfilter([1], [1, -random.uniform(0.2, 0.98)], random.standard_normal(len(scene.t)))
+        x += 15 * scene.field(place, 0.6) * source / source.std()
+    return x
+
+
+def save(page: Page, figure: object, name: str, height: int) -> None:
+    page.set_content(figure.update_layout(width=1100, height=height).to_html(config={"displayModeBar": False}))
+    page.locator(".main-svg").first.screenshot(path=DOCS / name)
+
+
+def main() -> None:
+    patient = analyze(raw_of(Patient().recorded(SECONDS).samples), estimators=["rcgci", "ste"], networks=True)
+    panels = [_period_panel(patient, "ste", "True: T3 drives", 60, 90)]
+    for title, reversal in (("False: mixing alone", False), ("The same, with time reversal", True)):
+        settings = {"links.time_reversal": reversal}
+        mixed = analyze(raw_of(mixed_only()), estimators=["ste"], settings=settings, networks=True)
+        panels.append(_period_panel(mixed, "ste", title, 0, SECONDS))
+    findings = _for_plotly(network_figure(patient.channels, patient.info["positions"], panels, LIGHT))
+
+    with sync_playwright() as playwright, tempfile.TemporaryDirectory() as folder:
+        page = launch_chromium(playwright, which("chromium")).new_page(viewport={"width": 1920, "height": 1080})
+        save(page, findings, "findings.png", 420)
+        save(page, plot_network(patient, "rcgci", {"Before": (30, 60), "During": (60, 90)}), "tutorials/heads.png", 420)
+        save(page, plot_trend(patient, "rcgci"), "tutorials/trend.png", 560)
+        with Command("demo", "--speed", 3, "--port", 0, "--broker-port", 0, "--store", Path(folder, "s")) as demo:
+            page.goto(demo.url)
+            page.locator(".alert.medium").wait_for(timeout=120_000)
+            page.wait_for_timeout(4000)
+            page.screenshot(path=DOCS / "demo.png")
+
+
+if __name__ == "__main__":
+    main()
