@@ -92,7 +92,7 @@ def _network_panel() -> Any:
 
 
 def _trend_panel() -> Any:
-    controls = [_menu("metric", {}), _choice("span", _SPANS, _SPANS["5 min"])]
+    controls = [_menu("metric", {}), _choice("span", _SPANS, _SPANS["5 min"]), _replay_bar()]
     return _panel("trends", "Trend", controls, _graph("trends"), html.P(id="trend-note", className="note"))
 
 
@@ -109,7 +109,7 @@ def _top() -> Any:
     ]
     top = [
         html.Div("✖ Dashboard server lost. Nothing on this page is current.", id="server-lost", role="alert"),
-        html.Header([html.Div(id="header"), html.Span(id="feedback", role="status"), _replay_bar(), *switches]),
+        html.Header([html.Div(id="header"), html.Span(id="feedback", role="status"), *switches]),
         html.Div(id="alerts", className="bed-only", role="alert"),
     ]
     return html.Div(top, id="top")
