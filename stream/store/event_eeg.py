@@ -12,7 +12,7 @@ MARGIN_S = 30.0
 LONGEST_S = 600.0
 """Of one event, from its onset."""
 IN_MEMORY_S = 180.0
-"""How late an event may become known, if only events' EEG is stored."""
+"""How late an event may become known, and still have its EEG."""
 
 
 class _Span(NamedTuple):

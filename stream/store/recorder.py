@@ -157,7 +157,8 @@ class Recorder:
             self._store_summary(name, summariser.finish())
 
     def block(self, block: Block) -> None:
-        self._store_eeg([block] if self._keeps_all_eeg else self._eeg.add(block))
+        around_events = self._eeg.add(block)  # It also holds the last minutes, in case they expire before an event.
+        self._store_eeg([block] if self._keeps_all_eeg else around_events)
 
     def event(self, event: EventMessage) -> None:
         """Also keeps the EEG around it."""
