@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
+import mne
 import numpy as np
 
 from benchmarks.common import table
@@ -141,6 +142,15 @@ def _context(runs: dict[str, list[Run]]) -> None:
     table(("Recordings", "Marked", "Context", "Shown while marked", "Otherwise"), rows)
 
 
+def after_its_background() -> None:
+    """The CHB-MIT seizure alone is too short for a baseline."""
+    parts = [mne.io.read_raw_edf(path, verbose="ERROR") for path in paths("chbmit")]
+    joined = mne.io.RawArray(np.hstack([part.get_data() for part in parts]), parts[0].info, verbose="ERROR")
+    analysis = analyze(joined, estimators=DECIDING)
+    peak = np.nanmax(analysis.scores["seizure"])
+    print(f"\nCHB-MIT, the seizure after its background: {len(analysis.alerts)} alerts, highest score {peak:.2f}.")
+
+
 def main() -> None:
     if not fold_path(0, placed=True).exists():
         sys.exit("The forests without each fold are missing. Make them with: python -m benchmarks.train")
@@ -149,3 +159,4 @@ def main() -> None:
     _counts(runs)
     _trade_off(runs)
     _context(runs)
+    after_its_background()
