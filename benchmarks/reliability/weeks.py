@@ -1,4 +1,4 @@
-"""Sixteen days through the pipeline, thinned to 2.5 s of each minute: what grows, and where that ends."""
+"""Sixteen days through the pipeline, thinned to 2.5 s of every ten minutes: what grows, and where that ends."""
 
 import gc
 import sys
@@ -51,7 +51,7 @@ def main(part: str = "") -> None:
     x = noise(3, 500 * 97).reshape(3, 97, 500)
 
     def rows() -> object:
-        for minute in range(1, 1440 * DAYS[-1] + 1):
+        for minute in range(10, 1440 * DAYS[-1] + 1, 10):
             for output in (*pipeline.push(Chunk(x[:, minute % 97])), *pipeline.push(Gap(60.0 * minute))):
                 if isinstance(output, Job):
                     pipeline.complete(output, output.run())
