@@ -12,6 +12,9 @@ from ictanet.stream.inputs.items import Mark
 from ictanet.stream.pipeline import Pipeline
 from ictanet.stream.settings import load_settings
 
+THINNED = {"estimators": "rcgci", "rcgci.step_s": 2}
+"""No high alert depends on the network."""
+UNTHINNED_HOURS = 2
 LATE_S = 10
 """An alert this soon after a mark's end is still that mark's."""
 
@@ -23,13 +26,13 @@ def first_alert(driver: str, coupling: float) -> list[object]:
     return [driver, coupling, *((f"{alert.raised - FIRST_S:.1f}", alert.summary) if alert else ("none", ""))]
 
 
-def living(hours: float, seed: int = 7) -> tuple[list[Alert], list[Mark]]:
-    """The network is thinned to RCGCI every 2 s. No high alert depends on it."""
-    pipeline = Pipeline(load_settings(overrides={"estimators": "rcgci", "rcgci.step_s": 2}))
+def living(hours: float, overrides: dict, seed: int = 7) -> tuple[list[Alert], list[Mark]]:
+    """The first hours of one day."""
+    pipeline = Pipeline(load_settings(overrides=overrides))
     marks = []
 
     def items() -> object:
-        for item in takewhile(lambda _: pipeline.t < 3600 * hours, LivingPatient(seed, day_s=3600 * hours)):
+        for item in takewhile(lambda _: pipeline.t < 3600 * hours, LivingPatient(seed, day_s=86_400)):
             if isinstance(item, Mark):
                 marks.append(item)
             else:
@@ -46,7 +49,7 @@ def during(alert: Alert, marks: list[Mark]) -> list[Mark]:
 def main(hours: str = "24") -> None:
     cases = [(driver, coupling) for driver in ("T3", "C4", "O1") for coupling in (0.75, 0.4, 0.25)]
     table(("Driver", "Coupling", "Alert after, s", "Summary"), (first_alert(*case) for case in cases))
-    alerts, marks = living(float(hours))
+    alerts, marks = living(float(hours), THINNED)
     seizures = [mark for mark in marks if "seizure" in mark.text]
     caught = {mark for alert in alerts if alert.priority == "high" for mark in during(alert, seizures)}
     print(f"\nIn {hours} living hours, {len(caught)} of {len(seizures)} seizures raised a high alert.")
@@ -56,3 +59,11 @@ def main(hours: str = "24") -> None:
         (alert.raised, alert.priority, alert.summary, [mark.text for mark in during(alert, marks)]) for alert in others
     ]
     table(("Other alerts, s", "Priority", "Summary", "During"), rows)
+    unthinned()
+
+
+def unthinned() -> None:
+    alerts, marks = living(UNTHINNED_HOURS, {"estimators": DECIDING})
+    seizures = [mark for mark in marks if "seizure" in mark.text]
+    others = [(alert.raised, alert.priority) for alert in alerts if not during(alert, seizures)]
+    print(f"\nWith the default deciders, other alerts in the first {UNTHINNED_HOURS} hours: {others}")
