@@ -11,6 +11,11 @@ from tests.signals import SIX, noise, until_seizure
 HOSTILE = "<img src=x onerror=alert(1)>"
 LONG = 60_000
 TREND = "document.querySelector('#trends .js-plotly-plot')"
+LABEL_BOXES = """names => {  // In one go, since the figure is drawn anew every few seconds.
+  const labels = [...document.querySelectorAll('#network .textpoint')];
+  const boxes = names.map(name => labels.find(label => label.textContent === name)?.getBoundingClientRect().toJSON());
+  return boxes.every(Boolean) && boxes;
+}"""
 
 
 @pytest.fixture
@@ -28,9 +33,7 @@ def test_the_demo_fills_one_screen_and_keeps_zoom_and_choices(start, page):
     expect(page.locator("#eeg .scatterlayer .trace")).to_have_count(18, timeout=LONG)
     expect(page.locator("#eeg .ytick").first).to_contain_text("Fp1-F7")
     shows(page, "Running")
-    left, right, front = (
-        page.locator("#network .textpoint", has_text=name).bounding_box() for name in ("T3", "T4", "Fp1")
-    )
+    left, right, front = page.wait_for_function(LABEL_BOXES, arg=["T3", "T4", "Fp1"]).json_value()
     assert left["x"] < front["x"] < right["x"]
     assert front["y"] < left["y"]
     assert page.evaluate("document.documentElement.scrollHeight") <= 1080

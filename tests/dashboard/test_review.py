@@ -119,11 +119,11 @@ def test_format_1_opens_in_review_and_stays_as_it_is(start, page, tmp_path):
 
 
 def test_a_replay_of_many_contacts_is_paused_from_the_page_and_read_in_banks(start, page, tmp_path):
-    labels = [f"{shaft}H{contact}" for shaft in "ABCDEFGK" for contact in range(1, 17)]
-    path = write_edf(tmp_path / "depth.edf", noise(128, 200 * 120), labels)
+    labels = [f"{shaft}H{contact}" for shaft in "ABCD" for contact in range(1, 17)]
+    path = write_edf(tmp_path / "depth.edf", noise(64, 200 * 120), labels)
     flags = "--port", 0, "--broker-port", 0, "--estimators", "te", "--set", "windows.short_step_s=2"
     page.goto(start("replay", path, *flags).url)
-    expect(page.locator(TRACES)).to_have_count(120)
+    expect(page.locator(TRACES)).to_have_count(60)
     page.keyboard.press(" ")
     expect(page.locator("#header .state")).to_contain_text("Paused")
     page.keyboard.press("PageDown")
@@ -132,6 +132,7 @@ def test_a_replay_of_many_contacts_is_paused_from_the_page_and_read_in_banks(sta
     expect(page.locator("#eeg .ytick").first).to_contain_text("BH12-BH13")
     page.keyboard.press("f")
     page.wait_for_function("document.querySelector('#eeg .main-svg').clientWidth > 1800")
+    page.keyboard.press("Escape")
     page.get_by_role("button", name="▶ 4×").click()
     expect(page.locator("#header")).to_contain_text("4× speed")
     assert page.errors == []

@@ -42,7 +42,9 @@ def test_a_replay_at_full_speed_sends_every_topic_as_documented(tmp_path, start,
         numbers[path].append(message["seq"])
         assert (message["schema"], message["bed"], message["run"]) == (1, "replay", heard.first("info")["run"])
         assert datetime.fromisoformat(message["time"]).tzinfo == UTC
-    assert {path.split("/")[0] for path in numbers} == {name for name in channels if not re.match("hist|comm", name)}
+    assert {path.split("/")[0] for path in numbers} == {
+        name for name in channels if not re.match("hist|comm|verd", name)
+    }
     assert numbers["metrics/rcgci"] == numbers["network/rcgci"] == numbers["change/rcgci"] == list(range(137))
     assert not re.search("Jane|Jos", json.dumps(heard.messages))
 

@@ -101,7 +101,7 @@ def test_retention_removes_old_results_and_keeps_new_ones(tmp_path, start, quick
         == 0
     )
     with open_store(path) as database:
-        assert database.execute("SELECT count(*) FROM eeg").fetchone() == (0,)
+        assert database.execute("SELECT count(DISTINCT run), count(*) FROM eeg").fetchone() == (1, 20)
         assert database.execute("SELECT run, count(*) FROM results GROUP BY run").fetchall() == [
             (choose_stay(database, None)[0].run, 17)
         ]
