@@ -1,4 +1,4 @@
-"""Each plain function beside its peer, on the same real EEG and one core. Fails if they differ by more than stated."""
+"""Each plain function beside its peer, on the same real EEG and one core. Fails if the two disagree."""
 
 from collections.abc import Callable, Iterator
 from itertools import permutations
@@ -17,6 +17,9 @@ from ictanet.stream.arrays import Integers, Matrix, Signals
 from tests import twins
 
 ORDER = 5
+LEAST_CORRELATION = 0.9
+DISAGREEING: list[str] = []
+"""They fail the run once the whole table is printed."""
 
 
 def pairwise_transfer(symbols: Integers) -> Matrix:
@@ -118,6 +121,8 @@ def row(work: str, peer: str, x: Signals, ours: Callable, theirs: Callable, tole
     difference = np.abs(found - expected[0]).max()
     assert difference < tolerance, f"{work} differs from {peer} by {difference}"
     alike = np.corrcoef(found.ravel(), expected[0].ravel())[0, 1]
+    if alike <= LEAST_CORRELATION:
+        DISAGREEING.append(f"{work} with {peer}")
     times = (f"{1000 * seconds:,.{1 + (seconds < 0.01)}f}" for seconds in (their_s, our_s))
     return [
         f"{work}, {len(x)} × {x.shape[1]}",
@@ -151,3 +156,4 @@ def main() -> None:
             ("Work", "Peer", "Peer, ms", "Ours, ms", "Ratio", "Difference", "Correlation"),
             (row(*case) for case in cases),
         )
+    assert not DISAGREEING, f"A correlation under {LEAST_CORRELATION}: {DISAGREEING}"
