@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ictanet.cli.streams import SEARCH_S
 from ictanet.config.broker import load_credentials, parse_broker
 from ictanet.config.errors import InputError
 from ictanet.config.settings import Settings
@@ -26,12 +27,11 @@ from ictanet.stream.mqtt.loop import run_loop
 from ictanet.stream.signal_path import Setup
 from ictanet.stream.store.reading import open_store
 
-SEARCH_S = 2.0
 LISTEN_S = 4.0
 RATE_TOLERANCE = 0.1
 """So few seconds measure a rate no better, if samples come in bursts."""
 GB_A_DAY = 1.2
-"""For 19 channels, as in docs/store.md."""
+"""For 19 channels, as in docs/deployment.md."""
 USUAL_CHANNELS = 19
 LEAST_SHARE = 0.01
 """Windows counts processor time in steps of 16 ms, so a quick trial may seem to take none."""

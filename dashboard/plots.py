@@ -17,6 +17,7 @@ from ictanet.dashboard.figures.trends import OverviewData, trend_figure
 from ictanet.dashboard.reports.recording import spans_of, trend_data
 from ictanet.replay.batch.analysis import ROUNDING_S, Analysis, check_result
 from ictanet.stream.changes.statistics import RunningMean
+from ictanet.stream.estimators.network import Network
 
 
 def plot_network(analysis: Analysis, estimator: str, periods: Mapping[str, tuple[float, float]] | None = None) -> Any:
@@ -66,7 +67,7 @@ def _period_panel(analysis: Analysis, estimator: str, title: str, start: float, 
     for window in inside:
         values = analysis.networks[estimator][window]
         weights.add(values)
-        linked.add(np.where(np.isnan(values), np.nan, analysis.networks[f"{estimator}_links"][window]))
+        linked.add(Network(values, analysis.networks[f"{estimator}_links"][window]).linked)
     return lasting_panel(title, weights.mean, linked.mean, len(inside), about)
 
 

@@ -4,12 +4,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from ictanet.replay.batch.analysis import Analysis
+from ictanet.replay.batch.analysis import KEPT_COMPARISONS, Analysis
 from ictanet.stream.arrays import Matrix
 from ictanet.stream.changes.context import KINDS
 from ictanet.stream.changes.events import Comparison, Event
 from ictanet.stream.changes.spells import UNJUDGED
 from ictanet.stream.changes.statistics import RunningMean
+from ictanet.stream.estimators.network import Network
 from ictanet.stream.inputs.items import Mark
 from ictanet.stream.mqtt.messages import EventMessage, Rows
 from ictanet.stream.store.format import Stay
@@ -18,7 +19,6 @@ from ictanet.stream.store.reading import StayReader
 
 SAMPLED_WINDOWS = 2000
 """The mean networks of a long stay come from so many windows, evenly spread."""
-COMPARED_EVENTS = 50
 
 
 def stored_analysis(stay: Stay, reader: StayReader) -> Analysis:
@@ -31,7 +31,7 @@ def stored_analysis(stay: Stay, reader: StayReader) -> Analysis:
     for event in events:
         if event.kind != "alert":
             analysis.marks.append(Mark(event.onset, event.text, (event.end or event.onset) - event.onset, event.kind))
-    alerts_first = sorted(events, key=lambda event: event.kind != "alert")[:COMPARED_EVENTS]
+    alerts_first = sorted(events, key=lambda event: event.kind != "alert")[:KEPT_COMPARISONS]
     whole = [each for event in alerts_first for each in reader.event(event.id)]
     analysis.events = [_event(each) for each in whole if each.channels == analysis.channels]
     analysis.gaps = reader.gaps()
@@ -58,7 +58,7 @@ def _add_means(analysis: Analysis, reader: StayReader, name: str) -> None:
         if result and reader.info_at(result.t)["channels"] == analysis.channels:
             values, links = reader.network(result.t, result.packed_network)
             weights.add(values)
-            linked.add(np.where(np.isnan(values), np.nan, links))
+            linked.add(Network(values, links).linked)
             times.append(result.t)
     shape = (len(analysis.channels),) * 2
     analysis.metrics[name] = {"t": np.array(times)}

@@ -28,7 +28,6 @@ RATE_HZ = 200
 BLOCK = round(BLOCK_S * RATE_HZ)
 SPLICE_S = 60
 FOLDS = 7
-SIENA = ("PN00", "PN01", "PN05", "PN09", "PN11", "PN13", "PN16")
 TRAINED_ON = ("siena", "eegmat", "headset", "flicker", "ordinary")
 """CHB-MIT and the ECoG are never trained on."""
 

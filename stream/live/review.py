@@ -50,7 +50,7 @@ class Review:
 
     async def run(self, stop: asyncio.Event) -> None:
         """Raises InputError if a monitor begins under the bed's name."""
-        waits = (_wait_for(stop), _wait_for(self._displaced))
+        waits = (stop.wait(), self._displaced.wait())
         await until_one_ends(self._link.run(), self._keep_announcing(), self._obey(), *waits)
         if self._displaced.is_set():
             raise InputError(f"A monitor now runs as bed '{self._stay.bed}' on this broker. Review without --broker.")
@@ -141,7 +141,3 @@ class Review:
 
     def _send(self, path: str, message: m.Message) -> None:
         self._link.send(Outgoing(self._prefix + path, message.model_dump_json().encode(), qos=1))
-
-
-async def _wait_for(event: asyncio.Event) -> None:
-    await event.wait()

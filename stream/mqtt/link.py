@@ -131,7 +131,7 @@ async def _has_monitor(connection: aiomqtt.Client, bed: str) -> bool:
     return False
 
 
-async def until_one_ends(*work: Coroutine[Any, Any, None]) -> None:
+async def until_one_ends(*work: Coroutine[Any, Any, object]) -> None:
     """Raises what the first to end raises."""
     tasks = [asyncio.create_task(each) for each in work]
     try:

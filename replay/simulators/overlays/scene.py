@@ -1,4 +1,7 @@
-"""The electrodes and the time that an overlay fills, and the waves and fields that it is made of."""
+"""The electrodes and the time that an overlay fills, and the waves and fields that it is made of.
+
+The overlays' sizes are meant for a background of 15 µV RMS.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,9 +10,6 @@ import numpy as np
 
 from ictanet.stream.arrays import Floats, Signals
 from ictanet.stream.preprocessing.labels import scalp_positions
-
-BACKGROUND_UV = 15.0
-"""The RMS of the background that the overlays' sizes are meant for."""
 
 
 @dataclass(frozen=True)

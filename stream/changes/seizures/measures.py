@@ -14,7 +14,6 @@ from ictanet.stream.windows import Window
 WINDOW_S = 2.0
 """Long enough to tell rhythms half a hertz apart."""
 BAND_EDGES_HZ = (1, 2.5, 4, 6, 8, 13, 20, 30, 45)
-WHOLE_HZ = (1, 45)
 POWER_TO_VARIANCE = 2.9
 """Makes up for the spectrum's other half and for the taper, so that amplitudes are about µV."""
 LEAST_SHARE = 1e-9
