@@ -27,7 +27,7 @@ from ictanet.replay.readers.folders import find_recordings
 from ictanet.replay.readers.formats import files_of, format_of, header_of
 from ictanet.replay.readers.sidecars import sidecars_of
 
-RESULTS_EDITION = 3
+RESULTS_EDITION = 4
 """Raise it when the same input comes to give other results, so that a rerun does not keep the old ones."""
 PARTS_PREFIX = ".parts-"
 DIGEST_LETTERS = 16

@@ -11,8 +11,8 @@ from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
 from ictanet.stream.estimators.machinery.compiled import each_target, kernel
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
-from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums, lag_spacing, lagged_rows
-from ictanet.stream.estimators.machinery.reversal import reversed_gram, turning_flow, turns_round
+from ictanet.stream.estimators.machinery.lagged import LaggedSums, lag_spacing, lagged_rows
+from ictanet.stream.estimators.machinery.reversal import reversed_gram, turns_round
 from ictanet.stream.estimators.network import Network
 
 LEAST_RESIDUAL = 1e-13
@@ -24,6 +24,8 @@ TARGETS_PER_CALL = 16
 SAMPLES_PER_LAG = 4
 SPARE_SAMPLES = 20
 """Together the shortest window, in which selection still has rows to compare models on."""
+NOISE_FLOOR = 0.05
+"""Half that of the full VAR. A sparse model needs less, and with more, a driver's neighbours share its credit."""
 REVERSAL_SCATTER = 2.0
 """Of the contrast between the two directions of time, as measured through simulated heads. Selection widens it."""
 LEAST_ORDINARY_SD = 0.3
@@ -157,7 +159,7 @@ class RestrictedGranger:
         if self._reversal:
             backward = _select_all(reversed_gram(gram, channels), early, rows, variances).less_chance
             links &= turns_round(rows * weights, rows * backward, REVERSAL_SCATTER, self._level)
-            weights = turning_flow(weights, backward).clip(0)
+            weights = (weights - backward).clip(0)
         return Network(weights, links, matrices={"p_value": p_values})
 
 
