@@ -21,12 +21,15 @@ def turning_flow(forward: Floats, backward: Floats) -> Floats:
 def tested_by_stretches(flows: Floats, level: float) -> tuple[Matrix, Flags]:
     """Weights and links from (sources, targets, stretches) of turning flow, by a t test over the stretches.
 
-    Each pair brings its own scatter, so a change in all pairs at once is not hidden.
+    Each pair brings its own scatter, so a change in all pairs at once is not hidden. A weight is shrunk as far as it is
+    in doubt, to half where it only just passes. Otherwise the noise of a node's many pairs would drown its net flow.
     """
     count = flows.shape[-1]
     total = flows.sum(axis=-1)
     error = flows.std(axis=-1, ddof=1) * np.sqrt(count)
-    return total.clip(0), total > stdtrit(count - 1, 1 - level) * error + ROUNDING_MARGIN
+    needed = stdtrit(count - 1, 1 - level) * error + ROUNDING_MARGIN
+    trust = total**2 / (total**2 + needed**2)
+    return trust * total.clip(0), total > needed
 
 
 def turns_round(forward: Matrix, backward: Matrix, scatter: float, level: float) -> Flags:

@@ -22,6 +22,9 @@ ROTATIONS = 10
 DIMENSION = 4
 REVERSED_DIMENSION = 3
 """The defaults. Reversal subtracts two noisy values, so it needs patterns few enough to be well counted."""
+DELAY = 3
+REVERSED_DELAY = 2
+"""The defaults. Wider patterns blur the few samples by which a driver leads, and that lead is what turns round."""
 STRETCHES = 10
 STRETCH_GRID_S = 0.5
 """A window has at least this many stretches, each a multiple of this long, so that the next window shares them."""
@@ -29,7 +32,7 @@ STRETCH_GRID_S = 0.5
 
 class SteSettings(EstimatorSettings):
     dimension: int | None = Field(None, ge=2, le=MAX_DIMENSION)
-    delay: int = Field(3, ge=1, le=100)
+    delay: int | None = Field(None, ge=1, le=100)
     lags: Lags = (1, 4, 7)
 
 
@@ -73,8 +76,9 @@ def configured(settings: Settings, _step: int) -> "SymbolicTransfer | ReversedSy
     links = settings.links
     if links.reversed:
         grid = round(STRETCH_GRID_S * settings.signal.rate_hz)
-        return ReversedSymbolicTransfer(own.dimension or REVERSED_DIMENSION, own.delay, own.lags, links.level, grid)
-    return SymbolicTransfer(own.dimension or DIMENSION, own.delay, own.lags, links.test_level)
+        dimension = own.dimension or REVERSED_DIMENSION
+        return ReversedSymbolicTransfer(dimension, own.delay or REVERSED_DELAY, own.lags, links.level, grid)
+    return SymbolicTransfer(own.dimension or DIMENSION, own.delay or DELAY, own.lags, links.test_level)
 
 
 class ReversedSymbolicTransfer:

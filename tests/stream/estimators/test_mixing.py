@@ -6,6 +6,7 @@ import pytest
 from ictanet.replay.simulators.overlays import artefacts
 from ictanet.replay.simulators.overlays.scene import Scene
 from ictanet.replay.simulators.patient import CHANNELS
+from ictanet.stream.estimators.machinery import reversal
 from ictanet.stream.preprocessing.blocks import Block
 from tests.signals import noise, outputs, patient, with_seizure
 
@@ -60,3 +61,11 @@ def test_an_artefact_is_kept_out_and_reported(make, kind):
 def test_a_seizure_is_not_removed():
     whole, left, _ = cleaned(with_seizure(patient(65)[:, :7500], 10, 30, 250))
     assert left.var() > 0.95 * whole.var()
+
+
+def test_a_flow_in_doubt_is_shrunk_and_a_steady_one_is_not():
+    """Two stretches of 1 + d and 1 - d give t = 1 / d, and at a level of 25% the test needs t = 1."""
+    flows = np.array([[[1.0, 1.0], [1.5, 0.5], [2.0, 0.0], [3.0, -1.0], [-1.0, -1.0]]])
+    weights, links = reversal.tested_by_stretches(flows, 0.25)
+    assert weights[0] == pytest.approx([2, 1.6, 1, 0.4, 0])
+    assert links[0].tolist() == [True, True, False, False, False]
