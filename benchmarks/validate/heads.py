@@ -26,6 +26,8 @@ DELAY = round(0.02 * RATE_HZ)
 DISTANT_M = 0.11
 DIRECTED = ("ste", "te", "infodyn", "pmime", "rcgci")
 HEADS = 6
+MANY_HEADS = 60
+"""Six heads tell a rate only roughly."""
 FIRST_SEED = 500
 """No setting was chosen on the heads from here on."""
 
@@ -33,6 +35,9 @@ FIRST_SEED = 500
 class Head(NamedTuple):
     x: Signals
     driver: str | None
+    """The electrode above it."""
+    strongest: str | None = None
+    """The electrode that sees most of it, against the average. A tilted dipole's may be another."""
 
 
 @cache
@@ -75,16 +80,19 @@ def make_head(seed: int, *, driver: bool = False, blinks: bool = False, uneven_n
     x = np.column_stack([_field(direction, random) for direction in directions]) @ sources[:SOURCES]
     first = random.integers(len(electrodes))
     second = random.choice(np.flatnonzero(np.linalg.norm(electrodes - electrodes[first], axis=1) > DISTANT_M))
+    strongest = None
     if driver:
         follower = (sources[-1] + np.roll(sources[-2], DELAY)) / np.sqrt(2)
-        x += DRIVER_SIZE * np.outer(_field(electrodes[first], random), sources[-2])
+        field = _field(electrodes[first], random)
+        strongest = TEN_TWENTY[np.abs(field - field.mean()).argmax()]
+        x += DRIVER_SIZE * np.outer(field, sources[-2])
         x += DRIVER_SIZE * np.outer(_field(electrodes[second], random), follower)
     x *= SIZE_UV / np.median(x.std(axis=1))
     noise = np.exp(random.uniform(np.log(0.02), np.log(0.5), (len(x), 1))) if uneven_noise else 0.05
     x += noise * SIZE_UV * random.standard_normal(x.shape)
     if blinks:
         x += _blinks(random)
-    return Head(x, TEN_TWENTY[first] if driver else None)
+    return Head(x, TEN_TWENTY[first] if driver else None, strongest)
 
 
 class Figures(NamedTuple):
@@ -130,16 +138,19 @@ def main(heads: str = str(HEADS)) -> None:
         "A driver among blinks, both corrections off": ({"driver": True, **blinks}, "average", off),
     }
 
-    def row(title: str) -> list[str]:
+    def row(title: str, count: int = int(heads)) -> list[str]:
         results = defaultdict(list)
-        for figures in pool.starmap(_run, [(FIRST_SEED + k, *cases[title]) for k in range(int(heads))]):
+        for figures in pool.starmap(_run, [(FIRST_SEED + k, *cases[title]) for k in range(count)]):
             for name, each in figures.items():
                 results[name].append(each)
         cells = []
         for linked, lasting, first in (np.array(results[name]).T for name in DIRECTED):
             has_driver = "driver" in cases[title][0]
-            cells.append(f"{first.sum():.0f} of {heads}" if has_driver else f"{linked.mean():.1%}, {lasting.max():.0f}")
+            cells.append(f"{first.sum():.0f} of {count}" if has_driver else f"{linked.mean():.1%}, {lasting.max():.0f}")
         return [title, *cells]
 
     with multiprocessing.Pool() as pool:
         table(("Head", *DIRECTED), map(row, cases))
+        table(("Many heads", *DIRECTED), [row("A driver among blinks", MANY_HEADS)])
+    many = [make_head(FIRST_SEED + k, driver=True) for k in range(MANY_HEADS)]
+    print(f"\nIn {sum(head.strongest != head.driver for head in many)}, the driver is strongest at another electrode.")
