@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 
 from ictanet.config.settings import EstimatorSettings, Settings
 from ictanet.stream.arrays import Floats, Integers, Matrix, Signals
-from ictanet.stream.estimators.machinery.compiled import each_target, kernel
+from ictanet.stream.estimators.machinery.compiled import each_target, inlined_kernel, kernel
 from ictanet.stream.estimators.machinery.degenerate import on_usable, require_positive, require_samples
 from ictanet.stream.estimators.machinery.lagged import LaggedSums, lag_spacing, lagged_rows
 from ictanet.stream.estimators.machinery.reversal import reversed_gram, turns_round
@@ -249,12 +249,12 @@ def _select(
     return weights, term_counts, spare
 
 
-@kernel
+@inlined_kernel
 def _score(error: float, rows: float, terms: int) -> float:
     return rows * np.log(error / rows) + terms * np.log(rows)  # type: ignore[no-any-return]
 
 
-@kernel
+@inlined_kernel
 def _product(gram: Floats, early: Floats, first: int, a: int, b: int) -> float:
     total: float = gram[a, b]
     for row in range(first, early.shape[1]):
@@ -262,7 +262,7 @@ def _product(gram: Floats, early: Floats, first: int, a: int, b: int) -> float:
     return total
 
 
-@kernel
+@inlined_kernel
 def _append(gram: Floats, early: Floats, first: int, factor: Floats, terms: Integers, count: int, term: int) -> float:
     """Fill row `count` of the Cholesky factor for `term`, and return what the earlier terms leave of it."""
     whole = _product(gram, early, first, term, term)
@@ -290,7 +290,7 @@ def _factorise(
     return left
 
 
-@kernel
+@inlined_kernel
 def _with_term(
     gram: Floats, early: Floats, first: int, factor: Floats, terms: Integers, count: int, term: int, error: float
 ) -> float:
