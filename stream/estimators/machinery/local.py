@@ -13,8 +13,8 @@ from ictanet.stream.arrays import Floats, Integers
 from ictanet.stream.estimators.machinery.compiled import each_target, inlined_kernel, kernel
 from ictanet.stream.estimators.machinery.counting import stable_order
 
-LARGEST_KEPT_BYTES = 256 * 2**20
-"""Counts that would take more are made afresh for each window."""
+LARGEST_KEPT_BYTES = 512 * 2**20
+"""Enough for 128 channels. Counts that would take more are made afresh for each window."""
 
 
 @lru_cache(maxsize=8)
@@ -118,7 +118,7 @@ def _rows(past: Integers, following: Integers) -> tuple[Integers, Integers, Inte
 class RunningTransfer:
     """`stretch_bits` for symbols whose past is the one before. It counts each stretch once, as that enters.
 
-    A window's counts are the sum of its stretches' whole numbers, so nothing can drift.
+    A window's totals gain the stretch that enters and lose the one that leaves. As whole numbers, they cannot drift.
     """
 
     def __init__(self, alphabet: int, lags: Integers) -> None:
@@ -126,6 +126,8 @@ class RunningTransfer:
         self._lags = lags
         self._counts: Integers = np.empty(0, np.uint16)
         """(targets, slots, directions, past, next, lags, source's symbol, sources)"""
+        self._totals: Integers = np.empty(0, np.uint16)
+        """The sum of `_counts` over the slots."""
         self._slots: dict[int, int] = {}
         """The absolute index of a stretch's first transition → where its counts are."""
 
@@ -140,18 +142,23 @@ class RunningTransfer:
         if 2 * np.prod(shape, dtype=np.float64) > LARGEST_KEPT_BYTES:
             return self._afresh(symbols, firsts[0], end, stretch)
         if self._counts.shape != shape:
-            self._counts = np.empty(shape, np.uint16)
+            self._counts = np.zeros(shape, np.uint16)
+            self._totals = np.zeros_like(self._counts[:, 0])
             self._slots = {}
         new_firsts, new_slots = self._make_room(firsts, start)
         slots = np.array([self._slots[start + first] for first in firsts])
-        by_time = np.ascontiguousarray(symbols.T * channels + np.arange(channels), np.uint32)
+        entering = [symbols[:, first - reach : first + stretch + reach] for first in new_firsts]
+        by_time = [np.ascontiguousarray(each.T * channels + np.arange(channels), np.uint32) for each in entering]
         logs: Any = _logs(len(firsts) * stretch).astype(np.float32)
 
         def inflow(target: int) -> Floats:
             counts = self._counts[target]
-            for first, slot in zip(new_firsts, new_slots, strict=True):
-                _count(counts[slot], symbols[target], by_time, self._lags, first, first + stretch)
-            return _counted_bits(counts, slots, logs)
+            totals = self._totals[target]
+            for slot, each, cells in zip(new_slots, entering, by_time, strict=True):
+                totals -= counts[slot]
+                _count(counts[slot], each[target], cells, self._lags)
+                totals += counts[slot]
+            return _counted_bits(counts, totals, slots, logs, tuple(range(size)))
 
         by_target = np.array(each_target(inflow, range(channels)))
         return np.moveaxis(by_target / (len(firsts) * stretch), 0, 3)
@@ -172,13 +179,14 @@ class RunningTransfer:
 
 
 @kernel
-def _count(counts: Integers, target: Integers, by_time: Integers, lags: Integers, first: int, end: int) -> None:
-    """`by_time` has each source's cell within a row of `counts`."""
+def _count(counts: Integers, target: Integers, by_time: Integers, lags: Integers) -> None:
+    """One stretch, given with the longest lag to spare at each end. `by_time` has each source's cell within a row."""
     counts[:] = 0
+    reach = lags.max()
     size = counts.shape[1]
     rows = counts.reshape(2, size, size, len(lags), -1)
     for way, sign in enumerate((-1, 1)):
-        for i in range(first, end):
+        for i in range(reach, len(target) - reach):
             for lag in range(len(lags)):
                 row = rows[way, target[i + sign], target[i], lag]
                 for cell in by_time[i + sign * lags[lag]]:
@@ -186,31 +194,34 @@ def _count(counts: Integers, target: Integers, by_time: Integers, lags: Integers
 
 
 @kernel
-def _counted_bits(counts: Integers, slots: Integers, logs: Floats) -> Floats:
-    """(directions, lags, sources, stretches) for one target. The innermost loops run over whole rows, as vectors."""
+def _counted_bits(
+    counts: Integers, totals: Integers, slots: Integers, logs: Floats, symbols: tuple[int, ...]
+) -> Floats:
+    """(directions, lags, sources, stretches) for one target. The loops over cells run as vectors."""
     stretches, _, size, _, lags, _, sources = counts.shape
     width = lags * size * sources
     rows = counts.reshape(stretches, 2, size, size, width)
+    total_rows = totals.reshape(2, size, size, width)
     sums = np.zeros((stretches, 2, width), np.float32)
-    with_next = np.empty((size, width), np.uint16)
     without = np.empty(width, np.uint16)
-    local = np.empty(width, np.float32)
+    log_without = np.empty(width, np.float32)
+    local = np.empty((size, width), np.float32)
     for way in range(2):
         for past in range(size):
-            with_next[:] = 0
             without[:] = 0
             for following in range(size):
-                for slot in slots:
-                    _add(with_next[following], rows[slot, way, past, following])
-                _add(without, with_next[following])
+                _add(without, total_rows[way, past, following])
+            for cell in range(width):
+                log_without[cell] = logs[without[cell]]
             for following in range(size):
+                with_next = total_rows[way, past, following]
                 # Any one source's cells at any one lag add up to the target's own counts.
                 own = logs[without[: size * sources : sources].sum()]
-                own -= logs[with_next[following, : size * sources : sources].sum()]
+                own -= logs[with_next[: size * sources : sources].sum()]
                 for cell in range(width):
-                    local[cell] = logs[with_next[following, cell]] - logs[without[cell]] + own
-                for stretch, slot in enumerate(slots):
-                    _add_weighted(sums[stretch, way], rows[slot, way, past, following], local)
+                    local[following, cell] = logs[with_next[cell]] - log_without[cell] + own
+            for stretch, slot in enumerate(slots):
+                _add_weighted(sums[stretch, way], rows[slot, way, past], local, symbols)
     by_symbol = sums.astype(np.float64).reshape(stretches, 2, lags, size, sources)
     return by_symbol.sum(axis=3).transpose(1, 2, 3, 0)  # type: ignore[no-any-return]
 
@@ -221,7 +232,11 @@ def _add(total: Integers, counts: Integers) -> None:
         total[cell] += counts[cell]
 
 
-@kernel
-def _add_weighted(total: Floats, counts: Integers, weights: Floats) -> None:
+@inlined_kernel
+def _add_weighted(total: Floats, counts: Integers, weights: Floats, symbols: tuple[int, ...]) -> None:
+    """The compiler knows a tuple's length, so it unrolls the inner loop and keeps the sum in a register."""
     for cell in range(len(total)):
-        total[cell] += np.float32(counts[cell]) * weights[cell]
+        gathered = total[cell]
+        for symbol in range(len(symbols)):
+            gathered += np.float32(counts[symbol, cell]) * weights[symbol, cell]
+        total[cell] = gathered

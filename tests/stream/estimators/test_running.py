@@ -34,7 +34,9 @@ def test_after_a_day_of_steps_the_running_counts_equal_fresh_ones():
     for start in range(0, 5 * steps, 5):
         window = symbols[:, start : start + 60].copy()
         bits = running.bits(window, start, 5)
-    assert_array_equal(bits, local.RunningTransfer(3, LAGS).bits(window, start, 5))
+    fresh = local.RunningTransfer(3, LAGS)
+    assert_array_equal(bits, fresh.bits(window, start, 5))
+    assert_array_equal(running._totals, fresh._totals)
 
 
 def test_the_shortlists_linear_shares():
