@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from itertools import permutations
+from types import SimpleNamespace
 
 import antropy
 import numpy as np
@@ -18,8 +19,6 @@ from tests import twins
 
 ORDER = 5
 LEAST_CORRELATION = 0.9
-DISAGREEING: list[str] = []
-"""They fail the run once the whole table is printed."""
 
 
 def pairwise_transfer(symbols: Integers) -> Matrix:
@@ -68,30 +67,36 @@ def mne_transfer(x: Signals) -> Matrix:
 def gram_rcgci(x: Signals) -> Matrix:
     """The same search as one would write it in numpy: one Gram matrix, and each round's candidates solved at once."""
     channels, samples = x.shape
-    x = x - x.mean(axis=1, keepdims=True)
-    rows = samples - ORDER
-    lagged = np.vstack([x[:, ORDER - lag : samples - lag] for lag in range(ORDER + 1)])
-    gram = lagged @ lagged.T / rows
+    padded = np.pad(x - x.mean(axis=1, keepdims=True), ((0, 0), (ORDER, 0)))
+    lagged = np.vstack([padded[:, ORDER - lag :][:, :samples] for lag in range(ORDER + 1)])
+    gram = lagged @ lagged.T
+    # A model's rows begin at its longest lag, so the few before that are taken off.
+    grams = np.array([gram - lagged[:, :first] @ lagged[:, :first].T for first in range(ORDER + 1)])
 
-    def errors(target: int, models: list[list[int]]) -> Signals:
-        terms = np.array(models, int)
-        cross = gram[target, terms]
-        solved = np.linalg.solve(gram[terms[:, :, None], terms[:, None]], cross[..., None])[..., 0]
-        return gram[target, target] - (cross * solved).sum(axis=1)
+    def errors(target: int, terms: Integers, firsts: Integers) -> Signals:
+        cross = grams[firsts[:, None], target, terms]
+        among = grams[firsts[:, None, None], terms[:, :, None], terms[:, None]]
+        solved = np.linalg.solve(among, cross[..., None])[..., 0]
+        return (grams[firsts, target, target] - (cross * solved).sum(axis=1)) / (samples - firsts)
 
     weights = np.zeros((channels, channels))
     for target in range(channels):
-        terms, last, depth, error = [], [0] * channels, 1, gram[target, target]
+        terms, last, depth = [], [0] * channels, 1
+        best = samples * np.log(gram[target, target] / samples)
         while depth <= ORDER - min(last):
             tried = [min(last[v] + depth, ORDER) * channels + v for v in range(channels) if last[v] < ORDER]
-            left = errors(target, [[*terms, term] for term in tried])
+            models = np.array([[*terms, term] for term in tried])
+            firsts = models.max(axis=1) // channels
+            left = errors(target, models, firsts)
+            scores = (samples - firsts) * np.log(left) + models.shape[1] * np.log(samples - firsts)
             depth += 1
-            if rows * np.log(error / left.min()) > np.log(rows):
-                terms.append(tried[left.argmin()])
-                error, last[terms[-1] % channels], depth = left.min(), terms[-1] // channels, 1
+            if scores.min() < best:
+                best, error, depth = scores.min(), left[scores.argmin()], 1
+                terms.append(tried[scores.argmin()])
+                last[terms[-1] % channels] = terms[-1] // channels
         for source in {term % channels for term in terms} - {target}:
-            rest = [term for term in terms if term % channels != source]
-            weights[source, target] = np.log(errors(target, [rest])[0] / error)
+            rest = np.array([[term for term in terms if term % channels != source]], int)
+            weights[source, target] = np.log(errors(target, rest, np.array([max(last)]))[0] / error)
     return weights
 
 
@@ -100,6 +105,8 @@ class Information:
 
     def __init__(self, y: Signals, u: Signals, w: Signals, neighbors: int) -> None:
         self._estimator = CMIknn(knn=neighbors, transform=None, workers=1, significance="fixed_thres")
+        # Lags share their distances, so ties abound, and its noise for breaking them would change the search.
+        self._estimator.random_state = SimpleNamespace(random=np.zeros)
         self._parts = y, u, w
         self._gain = self._estimate(y, u, w)
 
@@ -121,8 +128,7 @@ def row(work: str, peer: str, x: Signals, ours: Callable, theirs: Callable, tole
     difference = np.abs(found - expected[0]).max()
     assert difference < tolerance, f"{work} differs from {peer} by {difference}"
     alike = np.corrcoef(found.ravel(), expected[0].ravel())[0, 1]
-    if alike <= LEAST_CORRELATION:
-        DISAGREEING.append(f"{work} with {peer}")
+    assert alike > LEAST_CORRELATION, f"{work} correlates with {peer} by only {alike}"
     times = (f"{1000 * seconds:,.{1 + (seconds < 0.01)}f}" for seconds in (their_s, our_s))
     return [
         f"{work}, {len(x)} × {x.shape[1]}",
@@ -145,10 +151,10 @@ def main() -> None:
     cases = [
         ("STE", "ordpy + pyinform", long, e.symbolic_transfer_entropy, ste, 1e-9),
         ("Binned TE", "pyinform", short, e.transfer_entropy, lambda x: pairwise_transfer(twins.bins_of(x, 10)), 1e-9),
-        ("PMIME", "the search on Tigramite", short, e.pmime, lambda x: twins.pmime(x, information=Information), 0.5),
+        ("PMIME", "the search on Tigramite", short, e.pmime, lambda x: twins.pmime(x, information=Information), 1e-9),
         ("Conditional transfer", "statsmodels", noisy, dynamics, conditional_transfer, 0.02),
         ("Conditional transfer", "mne-connectivity", noisy, dynamics, mne_transfer, 0.02),
-        ("RCGCI", "one Gram matrix", noisy, e.rcgci, gram_rcgci, 0.5),
+        ("RCGCI", "one Gram matrix", noisy, e.rcgci, gram_rcgci, 1e-8),
         ("γ̂", "antropy", long, e.order_parameter, gamma, 1e-9),
     ]
     with cores(1):
@@ -156,4 +162,3 @@ def main() -> None:
             ("Work", "Peer", "Peer, ms", "Ours, ms", "Ratio", "Difference", "Correlation"),
             (row(*case) for case in cases),
         )
-    assert not DISAGREEING, f"A correlation under {LEAST_CORRELATION}: {DISAGREEING}"
