@@ -12,9 +12,6 @@ from ictanet.stream.inputs.items import Mark
 from ictanet.stream.pipeline import Pipeline
 from ictanet.stream.settings import load_settings
 
-THINNED = {"estimators": "rcgci", "rcgci.step_s": 2}
-"""No high alert depends on the network."""
-UNTHINNED_HOURS = 2
 LATE_S = 10
 """An alert this soon after a mark's end is still that mark's."""
 
@@ -49,7 +46,7 @@ def during(alert: Alert, marks: list[Mark]) -> list[Mark]:
 def main(hours: str = "24") -> None:
     cases = [(driver, coupling) for driver in ("T3", "C4", "O1") for coupling in (0.75, 0.4, 0.25)]
     table(("Driver", "Coupling", "Alert after, s", "Summary"), (first_alert(*case) for case in cases))
-    alerts, marks = living(float(hours), THINNED)
+    alerts, marks = living(float(hours), {"estimators": DECIDING})
     seizures = [mark for mark in marks if "seizure" in mark.text]
     caught = {mark for alert in alerts if alert.priority == "high" for mark in during(alert, seizures)}
     print(f"\nIn {hours} living hours, {len(caught)} of {len(seizures)} seizures raised a high alert.")
@@ -59,11 +56,3 @@ def main(hours: str = "24") -> None:
         (alert.raised, alert.priority, alert.summary, [mark.text for mark in during(alert, marks)]) for alert in others
     ]
     table(("Other alerts, s", "Priority", "Summary", "During"), rows)
-    unthinned()
-
-
-def unthinned() -> None:
-    alerts, marks = living(UNTHINNED_HOURS, {"estimators": DECIDING})
-    seizures = [mark for mark in marks if "seizure" in mark.text]
-    others = [(alert.raised, alert.priority) for alert in alerts if not during(alert, seizures)]
-    print(f"\nWith the default deciders, other alerts in the first {UNTHINNED_HOURS} hours: {others}")
