@@ -227,14 +227,14 @@ class _Collector:
                 analysis.lost_samples += output.lost
                 for kind, share in output.removed.items():
                     analysis.removed[kind] = analysis.removed.get(kind, 0) + share * BLOCK_S / analysis.duration
-                for kind in output.context:
-                    self._context.add(Spell(kind, max(output.t - BLOCK_S, 0), output.t))
             case Overview():
                 self._add_overview(output)
             case Judgement():
                 self._scores.extend(output.scores)
                 for spell in output.spells():
                     self._spells.add(spell)
+                for kind in output.context:
+                    self._context.add(Spell(kind, max(output.t - BLOCK_S, 0), output.t))
             case Setup() if output.space.nodes != self._nodes:
                 raise InputError(
                     "The files have different channels. Analyse them apart, or name the shared ones with --channels."

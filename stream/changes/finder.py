@@ -11,7 +11,7 @@ from ictanet.stream.arrays import Floats, Matrix
 from ictanet.stream.changes.alerts import Alert, AlertBook
 from ictanet.stream.changes.detector import CAUSE, Detector
 from ictanet.stream.changes.events import Event, EventLog
-from ictanet.stream.changes.judgement import Judgement
+from ictanet.stream.changes.judgement import Judgement, believable
 from ictanet.stream.changes.observer import Observation
 from ictanet.stream.changes.overview import Overview, OverviewMaker
 from ictanet.stream.changes.rolling import RollingChange
@@ -65,6 +65,7 @@ class ChangeFinder:
         self._book = book
         self._watched = watched
         self._enabled = settings.alerts.enabled
+        self._sensitivity = settings.alerts.sensitivity
         self.detector = Detector(space, runners, settings, book)
         self._overview = OverviewMaker(len(spectrum_groups(space)), settings.alerts.sensitivity)
         self.events = EventLog(nodes, runners, settings.change.event_s)
@@ -93,8 +94,10 @@ class ChangeFinder:
 
     def judge(self, since: float, seen: Observation) -> list[Finding]:
         alerts = self.detector.update(seen)
-        judgement = Judgement(since, seen.t, self.detector.obstacle, self.detector.scores)
-        return [judgement, *self._overview.add(seen, self.detector.scores), *self._with_events(alerts)]
+        scores = self.detector.scores
+        context = believable(seen.context, self._sensitivity * scores.seizure)
+        judgement = Judgement(since, seen.t, self.detector.obstacle, scores, context)
+        return [judgement, *self._overview.add(seen, judgement), *self._with_events(alerts)]
 
     def end_orphans(self, t: float) -> list[Finding]:
         """End the inherited alerts that nothing would ever end: their rule is gone, or the detector is off."""

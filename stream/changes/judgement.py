@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from ictanet.stream.changes.episodes import Scores
+from ictanet.stream.changes.context import ARTEFACTS, Context
+from ictanet.stream.changes.episodes import CALM_SCORE, Scores
 from ictanet.stream.changes.spells import UNJUDGED, Spell
 
 # Why it could not. Each finishes the sentence "Changes cannot be judged: …".
@@ -21,6 +22,15 @@ class Judgement:
     obstacle: str | None
     """None if a change would have been seen."""
     scores: Scores
+    context: tuple[str, ...]
+    """The kinds that can be believed, given the scores."""
 
     def spells(self) -> list[Spell]:
         return [] if self.obstacle is None else [Spell(UNJUDGED, self.since, self.t)]
+
+
+def believable(context: Context, seizure_score: float) -> tuple[str, ...]:
+    """A seizure's rhythm and slowing would pass for flicker and sleep, so only artefacts are named during one."""
+    if seizure_score > CALM_SCORE:
+        return tuple(kind for kind in context if kind in ARTEFACTS)
+    return tuple(context)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ictanet.stream.arrays import Flags, Floats, Integers
-from ictanet.stream.changes.context import ARTEFACTS, KINDS
-from ictanet.stream.changes.episodes import CALM_SCORE, Scores
+from ictanet.stream.changes.context import KINDS
+from ictanet.stream.changes.judgement import Judgement
 from ictanet.stream.changes.observer import Observation
 from ictanet.stream.changes.spectra import HZ
 from ictanet.stream.preprocessing.blocks import BLOCK_S
@@ -90,24 +90,23 @@ class OverviewMaker:
     def __init__(self, groups: int, sensitivity: float) -> None:
         self._unknown = np.full((groups, len(HZ)), np.nan)
         self._sensitivity = sensitivity
-        self._blocks: list[tuple[Observation, Scores]] = []
+        self._blocks: list[tuple[Observation, Judgement]] = []
 
-    def add(self, seen: Observation, scores: Scores) -> list[Overview]:
+    def add(self, seen: Observation, judgement: Judgement) -> list[Overview]:
         after_gap = bool(self._blocks) and seen.t - self._blocks[-1][0].t > 2 * BLOCK_S
         rows = self.finish() if after_gap else []
-        self._blocks.append((seen, scores))
+        self._blocks.append((seen, judgement))
         return [*rows, *self.finish()] if seen.ends_row else rows
 
     def finish(self) -> list[Overview]:
         if not self._blocks:
             return []
-        observations, scores = zip(*self._blocks, strict=True)
+        observations, judgements = zip(*self._blocks, strict=True)
         self._blocks = []
         last = observations[-1]
-        highest = self._sensitivity * np.fmax.reduce([(each.seizure, each.network) for each in scores])
-        shares = [sum(kind in seen.context for seen in observations) / len(observations) for kind in KINDS]
-        if highest[0] > CALM_SCORE:  # A seizure's rhythm and slowing would pass for flicker and sleep.
-            shares[len(ARTEFACTS) :] = [0.0] * (len(KINDS) - len(ARTEFACTS))
+        scores = [(each.scores.seizure, each.scores.network) for each in judgements]
+        highest = self._sensitivity * np.fmax.reduce(scores)
+        shares = [sum(kind in each.context for each in judgements) / len(judgements) for kind in KINDS]
         power = self._unknown if last.power is None else last.power
         times = [max(observations[0].t - BLOCK_S, 0), last.t]
         return [Overview(np.concatenate([times, highest, shares, power.ravel()])[None])]

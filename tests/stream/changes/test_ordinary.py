@@ -10,9 +10,10 @@ from ictanet.replay.simulators.overlays import artefacts, seizures, states
 from ictanet.replay.simulators.overlays.scene import Scene
 from ictanet.replay.simulators.patient import CHANNELS
 from ictanet.stream.changes.alerts import Alert
+from ictanet.stream.changes.context import ARTEFACTS
 from ictanet.stream.changes.episodes import Scores, episodes_in
 from ictanet.stream.preprocessing.blocks import Block
-from tests.signals import outputs, patient, until_seizure, write_edf
+from tests.signals import outputs, patient, until_seizure, with_seizure, write_edf
 
 ONSET_S = 25
 SEEDS = (9001, 9002, 9003)
@@ -83,3 +84,12 @@ def test_the_curve_at_the_runs_own_sensitivity_is_its_score(cli, tmp_path):
     figures = json.loads(cli("score", tmp_path / "out", path, "--json"))
     (own,) = (point for point in figures["curve"] if point["alerts.sensitivity"] == 1)
     assert figures["delays_s"] == [own["median_delay_s"]] == [alert.raised - 45]
+
+
+def test_a_seizure_is_not_reported_as_a_state_of_the_brain(tmp_path):
+    x = with_seizure(patient(65), 25, 65, 250)
+    seen = {kind for block in outputs(x, Block, CHANNELS, 250) if block.t > 45 for kind in block.context}
+    assert seen - set(ARTEFACTS), "the rhythm must pass for a state, or this shows nothing"
+    analysis = analyze(write_edf(tmp_path / "a.edf", x, CHANNELS, 250), estimators=["rcgci"])
+    assert analysis.alerts[0].raised < 45
+    assert {kind for kind, spans in analysis.context.items() if spans[-1][1] > 45} <= set(ARTEFACTS)
