@@ -3,7 +3,6 @@
 from datetime import UTC, datetime
 from pathlib import Path
 
-from ictanet.config.errors import InputError
 from ictanet.dashboard.clock import Clock
 from ictanet.dashboard.reports.recording import StayFacts, write_report
 from ictanet.replay.events.raised import Span
@@ -15,8 +14,7 @@ from ictanet.stream.store.reading import StayReader
 
 
 def write_stay_report(stay: Stay, reader: StayReader, out: Path, _span: Span) -> list[Path]:
-    if not reader.setups:
-        raise InputError(f"Stay {stay.run} had no signal. List the others with: ictanet export --list")
+    reader.require_signal()
     began = datetime.fromtimestamp(stay.started, UTC).astimezone()
     clock = Clock().aligned(began, 0) if stay.source == "live" else Clock(reader.start_s)
     faults = [alert for alert in reader.alerts() if alert.kind == "technical"]

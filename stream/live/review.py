@@ -28,8 +28,7 @@ def find_stay(path: Path, run: str | None) -> tuple[Stay, dict[str, Any]]:
     """With its last `info`."""
     with open_store(path) as database:
         stay, reader = choose_stay(database, run)
-        if not reader.setups:
-            raise InputError(f"Stay {stay.run} had no signal. List the others with: ictanet export --list")
+        reader.require_signal()
         return stay, reader.setups[-1].info
 
 

@@ -90,6 +90,10 @@ class StayReader:
         rows = self._select("t, info FROM setups", "ORDER BY rowid")
         self.setups: list[StoredSetup] = [StoredSetup(t, json.loads(info)) for t, info in rows]
 
+    def require_signal(self) -> None:
+        if not self.setups:
+            raise InputError(f"Stay {self._run} had no signal. List the others with: ictanet export --list")
+
     @property
     def start_s(self) -> float:
         """Add it to a `t` for the time in a replayed recording."""
