@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 Broker = Annotated[str, Option(metavar="URL", help="The broker: mqtt://HOST:PORT or mqtts://HOST:PORT.")]
 CredentialsFile = Annotated[Path | None, Option(metavar="FILE", help="A file of ICTANET_…=VALUE secrets.")]
 Port = Annotated[int, Option(min=0, max=65535, metavar="N", help="The dashboard's port.")]
+OutsideBroker = Annotated[str | None, Option(metavar="URL", help="An outside broker, in place of the embedded one.")]
+BrokerPort = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The embedded broker's port.")]
+NoDashboard = Annotated[bool, Option("--no-dashboard", help="Start no dashboard.")]
 Out = Annotated[Path, Option(metavar="DIR", help="The folder to write into.")]
 Store = Annotated[Path | None, Argument(help="A store; by default that of --bed.")]
 StoredBed = Annotated[str, Option(metavar="NAME", help="The bed whose store is in your data folder.")]
@@ -57,11 +60,11 @@ class PipelineOptions:
 @dataclass(frozen=True)
 class ServiceOptions:
     bed: Annotated[str | None, Option(metavar="NAME", help="The bed's name in topics and on the screen.")] = None
-    broker: Annotated[str | None, Option(metavar="URL", help="An outside broker, in place of the embedded one.")] = None
+    broker: OutsideBroker = None
     credentials: CredentialsFile = None
-    broker_port: Annotated[int | None, Option(min=0, max=65535, metavar="N", help="The embedded broker's port.")] = None
+    broker_port: BrokerPort = None
     port: Port = 8050
-    no_dashboard: Annotated[bool, Option("--no-dashboard", help="Start no dashboard.")] = False
+    no_dashboard: NoDashboard = False
     store: Annotated[Path | None, Option(metavar="PATH", help="The store; by default in your data folder.")] = None
     new_stay: Annotated[bool, Option("--new-stay", help="A new patient: resume nothing.")] = False
 

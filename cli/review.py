@@ -1,25 +1,27 @@
 """`ictanet review`."""
 
-from typing import Annotated
-
-from typer import Option
-
-from ictanet.cli.options import CredentialsFile, Port, ServiceOptions, StayName, Store, StoredBed
+from ictanet.cli.options import (
+    BrokerPort,
+    CredentialsFile,
+    NoDashboard,
+    OutsideBroker,
+    Port,
+    ServiceOptions,
+    StayName,
+    Store,
+    StoredBed,
+)
 
 
 def review(
     store: Store = None,
     bed: StoredBed = "bed-1",
     stay: StayName = None,
-    broker: Annotated[
-        str | None, Option(metavar="URL", help="An outside broker, in place of the embedded one.")
-    ] = None,
+    broker: OutsideBroker = None,
     credentials: CredentialsFile = None,
-    broker_port: Annotated[
-        int | None, Option(min=0, max=65535, metavar="N", help="The embedded broker's port.")
-    ] = None,
+    broker_port: BrokerPort = None,
     port: Port = 8050,
-    no_dashboard: Annotated[bool, Option("--no-dashboard", help="Start no dashboard.")] = False,
+    no_dashboard: NoDashboard = False,
 ) -> None:
     """Open a stored stay in the dashboard."""
     from ictanet.cli.services import default_store, run_review
