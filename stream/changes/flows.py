@@ -7,7 +7,7 @@ import numpy as np
 from ictanet.stream.arrays import Floats
 from ictanet.stream.changes.alerts import Evidence
 from ictanet.stream.changes.episodes import CALM_SCORE
-from ictanet.stream.changes.series import Series
+from ictanet.stream.changes.series import SUSTAINED_S, Series
 from ictanet.stream.changes.statistics import RunningMean, known_median
 from ictanet.stream.jobs import EstimatorRunner, Result
 
@@ -17,6 +17,10 @@ DECIDING = 2
 """How many estimators decide: the steadiest on the shortest window. The others would add delay and noise."""
 INDEPENDENT_S = 4
 """Windows longer than this overlap so much that their median is no steadier than one of them."""
+DISTINCT_STEP_S = 1.0
+"""Short windows that lie closer share most of their samples, and count as one."""
+USUAL_WINDOWS = DECIDING * SUSTAINED_S / DISTINCT_STEP_S
+"""So many decide by default. With one estimator, or a longer step, fewer do, and chance moves their median further."""
 YOUNG_WINDOWS = 4
 """A baseline of this many windows in a row is trusted half."""
 THRESHOLD_SPREADS = 3.0
@@ -95,7 +99,8 @@ class FlowFollower:
         spread = np.fmax(own_spread, typical_spread)
 
         young_baseline = 1 + YOUNG_WINDOWS * series.window_s / series.baseline.learnt_s
-        few_windows = max(series.window_s / INDEPENDENT_S, 1) ** 0.5
+        windows = len(self._sustained) * series.span_s / max(series.pace_s, DISTINCT_STEP_S)
+        few_windows = max(series.window_s / INDEPENDENT_S, USUAL_WINDOWS / windows, 1) ** 0.5
         doubt = young_baseline * few_windows
         in_spreads = moved / np.where(spread > 0, spread * doubt, np.nan)
         return np.where(moved == 0, 0.0, in_spreads)  # A network that stays empty has no spread, and no change.

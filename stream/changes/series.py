@@ -52,13 +52,14 @@ class Series:
         self.unlearnt: deque[_Entry] = deque()
         self._recent: deque[_Entry] = deque(maxlen=MAX_RECENT)
         self._times: deque[float] = deque(maxlen=PACE_STEPS + 1)
-        self._pace_s = step_s
+        self.pace_s = step_s
+        """The step at present: longer while windows are skipped."""
 
     def add(self, t: float, values: Floats, network: Floats | None = None) -> None:
         self._times.append(t)
         if len(self._times) > PACE_STEPS:
-            self._pace_s = max(median(later - earlier for earlier, later in pairwise(self._times)), self.step_s)
-        steps = min(round(self._pace_s / self.step_s), MAX_STOOD_FOR)
+            self.pace_s = max(median(later - earlier for earlier, later in pairwise(self._times)), self.step_s)
+        steps = min(round(self.pace_s / self.step_s), MAX_STOOD_FOR)
         entry = _Entry(t, values, network, steps)
         self._recent.append(entry)
         self.unlearnt.append(entry)
@@ -81,13 +82,18 @@ class Series:
         """It has no baseline yet, but is getting values for one."""
         return not self.baseline.ready and any(np.isfinite(entry.values).any() for entry in self.unlearnt)
 
+    @property
+    def span_s(self) -> float:
+        """What `sustained` looks back over."""
+        return max(SUSTAINED_S, SUSTAINED_STEPS * self.pace_s)
+
     def forget_baseline(self) -> None:
         self.baseline = Baseline(self.step_s)
         self.usual_network = RunningMean()
 
     def sustained(self, t: float) -> Floats | None:
         """The median of the last seconds; NaN where too few of them are known."""
-        span_s = max(SUSTAINED_S, SUSTAINED_STEPS * self._pace_s)
+        span_s = self.span_s
         while self._recent and self._recent[0].t <= t - span_s + ROUNDING_S:
             self._recent.popleft()
         recent = [entry for entry in self._recent if entry.t <= t + ROUNDING_S]

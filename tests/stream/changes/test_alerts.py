@@ -6,6 +6,7 @@ from ictanet.replay.simulators.patient import CHANNELS
 from ictanet.stream.changes.alerts import Alert, AlertBook
 from ictanet.stream.changes.baseline import Baseline
 from ictanet.stream.changes.finder import UsualNetwork
+from ictanet.stream.changes.judgement import Judgement
 from ictanet.stream.inputs.items import Gap
 from tests.signals import noise, outputs, patient, with_seizure
 
@@ -65,6 +66,15 @@ def test_chunk_sizes_change_no_alert(estimators):
 @pytest.mark.parametrize("estimators", ["rcgci", "pmime"])
 def test_chance_links_in_an_empty_network_raise_no_alert(estimators):
     assert not outputs(noise(6, 300 * 200, seed=3), Alert, estimators=estimators)
+
+
+@pytest.mark.parametrize("fewer", [{"estimators": "rcgci"}, {"estimators": "rcgci", "rcgci__step_s": 2}])
+def test_fewer_deciding_windows_bring_a_calm_patient_no_nearer_to_an_alert(fewer):
+    def usual_score(**overrides):
+        judgements = outputs(patient(300), Judgement, CHANNELS, 250, **overrides)
+        return np.nanmedian([each.scores.network for each in judgements])
+
+    assert usual_score(**fewer) < 1.1 * usual_score(estimators="rcgci,infodyn")
 
 
 def test_an_episode_that_calms_just_before_the_signal_ends_keeps_its_own_end():
