@@ -39,5 +39,5 @@ def main() -> None:
 
     with cores(1):
         table(("ms a window", "19 channels", "32", "64", "128", "19, window doubled"), map(row, METHODS))
-        cases = (("ste", 19), ("gamma", 19), ("infodyn", 64))
+        cases = (("ste", 19), ("ste", 64), ("ste", 128), ("gamma", 19), ("infodyn", 64))
         table(("Estimator", "Channels", "Afresh, ms", "Incremental, ms", "Saved"), (saving(*case) for case in cases))

@@ -13,6 +13,8 @@ from benchmarks.common import contacts, cores, people, table, write_edf
 ROOT = Path(__file__).parents[2]
 FULL_S = 21
 """The long windows begin after this much signal, so a run of this length is taken off."""
+REPEATS = 3
+"""The quickest of these counts: a difference of two times magnifies whatever disturbed either."""
 _TIMED = """
 import sys, time
 from ictanet.replay import analyze
@@ -20,13 +22,13 @@ def spent(stop):
     began = time.process_time()
     analyze(sys.argv[1], stop=stop)
     return time.process_time() - began
-analyze(sys.argv[1], stop=3)
-print((spent({stop}) - spent({full})) / ({stop} - {full}))
+whole, lead_in = zip(*[(spent({stop}), spent({full})) for _ in range({repeats})])
+print((min(whole) - min(lead_in)) / ({stop} - {full}))
 """
 
 
 def _ms_a_second(tree: Path, recording: Path, seconds: int) -> float:
-    command = [sys.executable, "-Pc", _TIMED.format(stop=seconds, full=FULL_S), recording]
+    command = [sys.executable, "-Pc", _TIMED.format(stop=seconds, full=FULL_S, repeats=REPEATS), recording]
     env = os.environ | {"PYTHONPATH": str(tree / ".ci" / "typing")}
     with cores(1):
         return 1000 * float(subprocess.check_output(command, env=env))
@@ -40,7 +42,7 @@ def main(commit: str = "21d547e") -> None:
         subprocess.run(["tar", "x", "-C", earlier], input=archive, check=True)
     rows = []
     with tempfile.TemporaryDirectory() as folder:
-        for channels, seconds in ((19, 60), (64, 33)):
+        for channels, seconds in ((19, 60), (64, 45)):
             x = people(channels, 500, seconds)
             recording = write_edf(Path(folder) / "a.edf", np.asarray(x), 500, contacts(channels))
             theirs, ours = (_ms_a_second(tree, recording, seconds) for tree in (earlier, ROOT))
