@@ -16,6 +16,8 @@ from ictanet.stream.estimators.methods.pmime_window import Embedding, LaggedWind
 
 NEIGHBORS = 8
 ROWS = 256
+SORTING_OPERATIONS = 38 / 4
+"""For each row: the minima and maxima that sort four rows among the eight nearest."""
 
 
 @numba.njit
@@ -24,7 +26,7 @@ def nothing_but_the_chain(values: Integers, ranks: tuple[int, ...], passes: int)
     nearest = repeat(spread(values, 32767), ranks)
     for _ in range(passes):
         for row in range(ROWS):
-            nearest = keep_smallest(nearest, load(values, 32 * row))
+            nearest = keep_smallest(nearest, (load(values, 32 * row),))
     store(values, 0, nearest[-1])
 
 
@@ -52,8 +54,8 @@ def measure(label: str) -> None:
     nothing_but_the_chain(values, (0,) * NEIGHBORS, 1)
     peak = 1000 * ROWS * (2 * NEIGHBORS - 1) / timed(lambda: nothing_but_the_chain(values, (0,) * NEIGHBORS, 1000))
     joint, given = rows_needed(space.terms, space.futures[0, 0], space.rows)
-    # A row within reach takes a distance (2), a maximum and the chain, then a count (2); one near in w takes 7.
-    rate = space.rows * len(space.blocks) * (joint * (2 * NEIGHBORS + 4) + 7 * given) / seconds
+    # A row within reach takes a distance (2), a maximum and the sorting, then a count (2); one near in w takes 7.
+    rate = space.rows * len(space.blocks) * (joint * (SORTING_OPERATIONS + 5) + 7 * given) / seconds
     fresh = numba.njit(scan.py_func)  # Cached code has no assembly to show.
     fresh.compile(scan.signatures[0])
     registers = sorted(set(re.findall(r"vpm(?:in|ax)sw\s.*?%([xyz]mm)", fresh.inspect_asm(scan.signatures[0]))))

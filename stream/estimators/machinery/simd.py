@@ -151,15 +151,40 @@ def repeat(_typing: Any, vector: Any, like: Any) -> Any:
 
 
 @_operation
-def keep_smallest(_typing: Any, smallest: Any, vector: Any) -> Any:
-    """Insert a vector into an ascending tuple, lane by lane, and drop the largest."""
+def keep_smallest(_typing: Any, smallest: Any, vectors: Any) -> Any:
+    """Insert a tuple of vectors into an ascending tuple, lane by lane, and drop as many of the largest.
+
+    Four at once take a third fewer steps than one after another. The compiler drops those that only order the dropped.
+    """
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        kept = []
-        carried = args[1]
-        for held in cgutils.unpack_tuple(builder, args[0]):
-            kept.append(_pick(builder, "<", held, carried))
-            carried = _pick(builder, ">", held, carried)
-        return context.make_tuple(builder, smallest, kept)
+        held = cgutils.unpack_tuple(builder, args[0])
+        entering = _sorted(builder, cgutils.unpack_tuple(builder, args[1]))
+        return context.make_tuple(builder, smallest, _merged(builder, held, entering)[: len(held)])
 
-    return smallest(smallest, vector), emit
+    return smallest(smallest, vectors), emit
+
+
+def _in_order(builder: Any, a: Any, b: Any) -> list[Any]:
+    return [_pick(builder, "<", a, b), _pick(builder, ">", a, b)]
+
+
+def _sorted(builder: Any, vectors: list[Any]) -> list[Any]:
+    if len(vectors) == 1:
+        return vectors
+    half = len(vectors) // 2
+    return _merged(builder, _sorted(builder, vectors[:half]), _sorted(builder, vectors[half:]))
+
+
+def _merged(builder: Any, a: list[Any], b: list[Any]) -> list[Any]:
+    """Two ascending lists as one, by Batcher's odd–even merge, whose steps do not depend on the values."""
+    if not a or not b:
+        return [*a, *b]
+    if len(a) == len(b) == 1:
+        return _in_order(builder, a[0], b[0])
+    first, *evens = _merged(builder, a[::2], b[::2])
+    odds = _merged(builder, a[1::2], b[1::2])
+    merged = [first]
+    while odds and evens:
+        merged += _in_order(builder, odds.pop(0), evens.pop(0))
+    return [*merged, *odds, *evens]

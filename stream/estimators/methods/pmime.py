@@ -169,7 +169,7 @@ class MixedEmbedding:
             if mutual > 0:
                 chance = sum(bias.get(term, 0.0) for term in own)
                 if backward is not None:
-                    chance = max(chance, backward.estimate(target, own, others)[0])
+                    chance = max(chance, backward.estimate(target, own, others).conditional)
                 inflow[source] = max(conditional - chance, 0.0) / mutual
         return inflow
 
@@ -242,12 +242,12 @@ def _best_term(window: LaggedWindow, shortlist: Shortlist | None, target: int, c
         gains[chosen] = -np.inf
         best = int(gains.argmax())
         return _Winner(best, gains[best], *window.estimate(target, [best], chosen))
-    estimates = {term: window.estimate(target, [term], chosen) for term in shortlist.of(target, chosen)}
-    if not estimates:
+    terms = shortlist.of(target, chosen)
+    if not terms:
         return None
-    best = max(estimates, key=estimates.__getitem__)
-    conditional, mutual = estimates[best]
-    return _Winner(best, conditional, conditional, mutual)
+    estimates = window.estimate_each(target, [[term] for term in terms], chosen)
+    highest = max(estimates)
+    return _Winner(terms[estimates.index(highest)], highest.conditional, *highest)
 
 
 def _rose_twice(shares: list[float]) -> bool:

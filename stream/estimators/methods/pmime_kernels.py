@@ -5,10 +5,12 @@ distances are exact. A row's own Theiler window is put at the type's largest val
 `ranks` is any tuple as long as the number of neighbours. `psi[c]` is ψ(c + 1): counts here leave out the row itself.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ictanet.stream.arrays import Floats, Integers
-from ictanet.stream.estimators.machinery.compiled import kernel
+from ictanet.stream.estimators.machinery.compiled import inlined_kernel, kernel
 from ictanet.stream.estimators.machinery.simd import (
     bits_below,
     count_below,
@@ -31,6 +33,8 @@ THIN_SHELLS = 96
 """Beyond so many, block after block is adding a thin shell, and the rest is taken in one."""
 MAX_SHELLS = 128
 """Room for the thin shells, and for the few that then reach `far`."""
+AT_ONCE = 4
+"""Rows that are sorted among the nearest together. Eight are no quicker."""
 
 
 @kernel
@@ -49,6 +53,14 @@ def _list_rows(distances: Integers, low: int, high: int, rows: Integers, count: 
             count += 1
             bits &= bits - 1
     return count
+
+
+@inlined_kernel
+def _to_listed(blocks: Integers, base: int, own: Any, in_yw: Integers, rows: Integers, listed: int) -> Any:
+    """The distance in (y, u, w) to a listed row, for the block of candidates that begins at `base`."""
+    row = rows[np.uint64(listed)]
+    in_u = distance(load(blocks, base + row * lane_count(blocks)), own)
+    return maximum(in_u, spread(blocks, in_yw[row]))
 
 
 @kernel
@@ -106,10 +118,17 @@ def scan(
                     shell_end[shell + 1] = _list_rows(in_yw, shell_edge[shell], edge, rows, shell_end[shell])
                     shell_edge[shell + 1] = edge
                     shells += 1
-                for listed in range(shell_end[shell], shell_end[shell + 1]):
-                    row = rows[np.uint64(listed)]
-                    in_u = distance(load(blocks, base + row * lanes), own)
-                    nearest = keep_smallest(nearest, maximum(in_u, spread(y, in_yw[row])))
+                for listed in range(shell_end[shell], shell_end[shell + 1] - AT_ONCE + 1, AT_ONCE):
+                    entering = (
+                        _to_listed(blocks, base, own, in_yw, rows, listed),
+                        _to_listed(blocks, base, own, in_yw, rows, listed + 1),
+                        _to_listed(blocks, base, own, in_yw, rows, listed + 2),
+                        _to_listed(blocks, base, own, in_yw, rows, listed + 3),
+                    )
+                    nearest = keep_smallest(nearest, entering)
+                left_over = (shell_end[shell + 1] - shell_end[shell]) % AT_ONCE
+                for listed in range(shell_end[shell + 1] - left_over, shell_end[shell + 1]):
+                    nearest = keep_smallest(nearest, (_to_listed(blocks, base, own, in_yw, rows, listed),))
                 shell += 1
                 reach = largest(nearest[-1])
                 if shell > THIN_SHELLS:
@@ -147,53 +166,88 @@ def scan(
 
 @kernel
 def estimate(
-    y: Integers, u: Integers, w: Integers, n: int, theiler: int, margin: int, ranks: tuple[int, ...], psi: Floats
-) -> tuple[float, float]:
-    """I(y; u | w) and I(y; u, w) from one radius, for a u of any dimension. Lanes run over the n rows."""
+    y: Integers, candidates: Integers, w: Integers, n: int, theiler: int, margin: int, ranks: tuple[int, ...],
+    psi: Floats,
+) -> Floats:  # fmt: skip
+    """(candidates, 2): I(y; u | w) and I(y; u, w) from one radius, for a few candidates u of any dimension.
+
+    `candidates` is (candidates, terms, rows). Lanes run over the n rows, and the candidates share the distances in y
+    and in w. Each loop over the rows does one thing, so that its vectors stay in registers.
+    """
     lanes = lane_count(y)
     padded = y.shape[1]
     far = np.iinfo(y.dtype).max
     excluded = np.zeros(2 * padded, y.dtype)  # Indexed by padded + i − j.
     for offset in range(max(padded - theiler, 0), min(padded + theiler + 1, 2 * padded)):
         excluded[offset] = far
-    held = np.empty(3 * n * lanes, y.dtype)  # For each row, a vector of distances in y, in w and in (u, w).
+    in_y = np.empty(n * lanes, y.dtype)  # For each row, a vector of its distances to the rows in the lanes.
+    in_w = np.empty(n * lanes, y.dtype)
+    in_uw = np.empty(n * lanes, y.dtype)
     tally = np.empty(4 * lanes, y.dtype)  # A vector of neighbour counts in y, in w, in (y, w) and in (u, w).
-    conditional = mutual = 0.0
+    sums = np.zeros((len(candidates), 2))
     for first in range(0, n, lanes):
-        nearest = repeat(spread(y, far), ranks)
         for j in range(n):
-            in_w = in_y = load(excluded, padded + first - j)
-            for term in range(w.shape[0]):
-                in_w = maximum(in_w, distance(load(w, term * padded + first), spread(y, w[term, j])))
-            in_uw = in_w
-            for term in range(u.shape[0]):
-                in_uw = maximum(in_uw, distance(load(u, term * padded + first), spread(y, u[term, j])))
-            for term in range(y.shape[0]):
-                in_y = maximum(in_y, distance(load(y, term * padded + first), spread(y, y[term, j])))
-            nearest = keep_smallest(nearest, maximum(in_y, in_uw))
-            store(held, 3 * j * lanes, in_y)
-            store(held, (3 * j + 1) * lanes, in_w)
-            store(held, (3 * j + 2) * lanes, in_uw)
-        radius = minus(nearest[-1], spread(y, margin))
-        n_y = n_w = n_yw = n_uw = spread(y, 0)
-        for j in range(n):
-            in_y = load(held, 3 * j * lanes)
-            in_w = load(held, (3 * j + 1) * lanes)
-            n_y = count_below(n_y, in_y, radius)
-            n_w = count_below(n_w, in_w, radius)
-            n_yw = count_below(n_yw, maximum(in_y, in_w), radius)
-            n_uw = count_below(n_uw, load(held, (3 * j + 2) * lanes), radius)
-        store(tally, 0, n_y)
-        store(tally, lanes, n_w)
-        store(tally, 2 * lanes, n_yw)
-        store(tally, 3 * lanes, n_uw)
-        for lane in range(min(lanes, n - first)):
-            i = first + lane
-            others = n - (min(i + theiler + 1, n) - max(i - theiler, 0))
-            psi_y = psi[tally[lane]]
-            psi_w = psi[tally[lanes + lane]]
-            psi_yw = psi[tally[2 * lanes + lane]]
-            psi_uw = psi[tally[3 * lanes + lane]]
-            conditional += psi_yw + psi_uw - psi_w
-            mutual += psi_y + psi_uw - psi[others]
-    return psi[len(ranks) - 1] - conditional / n, psi[len(ranks) - 1] - mutual / n
+            store(in_w, j * lanes, load(excluded, padded + first - j))
+        _widen(in_w, y, first, in_y)
+        _widen(in_w, w, first, in_w)
+        for candidate in range(len(candidates)):
+            _widen(in_w, candidates[candidate], first, in_uw)
+            radius = minus(_to_last_neighbor(in_y, in_uw, ranks), spread(y, margin))
+            _count_within(radius, in_y, in_w, in_uw, tally)
+            for lane in range(min(lanes, n - first)):
+                i = first + lane
+                others = n - (min(i + theiler + 1, n) - max(i - theiler, 0))
+                psi_y = psi[tally[lane]]
+                psi_w = psi[tally[lanes + lane]]
+                psi_yw = psi[tally[2 * lanes + lane]]
+                psi_uw = psi[tally[3 * lanes + lane]]
+                sums[candidate, 0] += psi_yw + psi_uw - psi_w
+                sums[candidate, 1] += psi_y + psi_uw - psi[others]
+    information: Floats = psi[len(ranks) - 1] - sums / n
+    return information
+
+
+@inlined_kernel
+def _widen(before: Integers, terms: Integers, first: int, after: Integers) -> None:
+    """Distances once `terms` count too, from every row to the vector of rows that begins at `first`."""
+    lanes = lane_count(terms)
+    for term in range(len(terms)):
+        own = load(terms, term * terms.shape[1] + first)
+        for j in range(len(after) // lanes):
+            in_term = distance(own, spread(terms, terms[term, j]))
+            store(after, j * lanes, maximum(load(before, j * lanes), in_term))
+        before = after
+
+
+@inlined_kernel
+def _to_last_neighbor(in_y: Integers, in_uw: Integers, ranks: tuple[int, ...]) -> Any:
+    """The distance in (y, u, w) to each lane's k-th neighbour."""
+    lanes = lane_count(in_y)
+    nearest = repeat(spread(in_y, np.iinfo(in_y.dtype).max), ranks)
+    in_groups = len(in_y) - len(in_y) % (AT_ONCE * lanes)
+    for at in range(0, in_groups, AT_ONCE * lanes):
+        entering = (
+            maximum(load(in_y, at), load(in_uw, at)),
+            maximum(load(in_y, at + lanes), load(in_uw, at + lanes)),
+            maximum(load(in_y, at + 2 * lanes), load(in_uw, at + 2 * lanes)),
+            maximum(load(in_y, at + 3 * lanes), load(in_uw, at + 3 * lanes)),
+        )
+        nearest = keep_smallest(nearest, entering)
+    for at in range(in_groups, len(in_y), lanes):
+        nearest = keep_smallest(nearest, (maximum(load(in_y, at), load(in_uw, at)),))
+    return nearest[-1]
+
+
+@inlined_kernel
+def _count_within(radius: Any, in_y: Integers, in_w: Integers, in_uw: Integers, tally: Integers) -> None:
+    lanes = lane_count(in_y)
+    n_y = n_w = n_yw = n_uw = spread(in_y, 0)
+    for at in range(0, len(in_y), lanes):
+        n_y = count_below(n_y, load(in_y, at), radius)
+        n_w = count_below(n_w, load(in_w, at), radius)
+        n_yw = count_below(n_yw, maximum(load(in_y, at), load(in_w, at)), radius)
+        n_uw = count_below(n_uw, load(in_uw, at), radius)
+    store(tally, 0, n_y)
+    store(tally, lanes, n_w)
+    store(tally, 2 * lanes, n_yw)
+    store(tally, 3 * lanes, n_uw)

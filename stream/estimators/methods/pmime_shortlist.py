@@ -43,11 +43,20 @@ class Shortlist:
     def of(self, target: int, chosen: list[int]) -> list[int]:
         """Up to three terms; none if nothing is left to explain."""
         shares = _linear_shares(self._gram, self._products[target], np.array(chosen, np.int64))
-        first, second = np.argsort(-shares, kind="stable")[:2].tolist()
-        least = max(self._least_share, RUNNER_UP_SHARE * shares[first])
-        linear = [term for term in (first, second) if shares[term] >= least]
+        linear = _leaders(shares, self._least_share)
         curved = (term for term in self._curved[target] if term not in chosen and term not in linear)
         return [*linear, *islice(curved, 1)]
+
+
+def _leaders(shares: Floats, least: float) -> list[int]:
+    """The best term and its runner-up, where they are good enough. Spoils `shares`."""
+    first = int(shares.argmax())
+    best = shares[first]
+    if not best >= least:
+        return []
+    shares[first] = -1
+    second = int(shares.argmax())
+    return [first, second] if shares[second] >= max(least, RUNNER_UP_SHARE * best) else [first]
 
 
 def _standardised(rows: Floats) -> Floats:

@@ -31,6 +31,15 @@ class Embedding(NamedTuple):
     narrow: bool
 
 
+class Information(NamedTuple):
+    """About a target's future, in nats."""
+
+    conditional: float
+    """What some terms add to the given ones."""
+    mutual: float
+    """What both tell together."""
+
+
 class LaggedWindow:
     def __init__(self, x: Signals, search: Embedding) -> None:
         narrow = search.narrow and x.shape[1] < np.iinfo(np.int16).max
@@ -50,7 +59,7 @@ class LaggedWindow:
             psi=digamma(np.arange(1, self.rows + 2)),
         )
         self._every = search.spacing
-        self._estimates: dict[tuple[int | None, ...], tuple[float, float]] = {}
+        self._estimates: dict[tuple[int | None, ...], Information] = {}
 
     @cached_property
     def blocks(self) -> Integers:
@@ -75,15 +84,23 @@ class LaggedWindow:
         return self.as_blocks(self.terms[term].take(_shifts(self.rows)))
 
     def scan(self, future: Integers, chosen: list[int], blocks: Integers) -> Floats:
-        return scan(future, self.terms[chosen], blocks, self._every, *self._rules)
+        return scan(future, self._take(chosen), blocks, self._every, *self._rules)
 
-    def estimate(self, target: int, terms: list[int], given: list[int]) -> tuple[float, float]:
+    def estimate(self, target: int, terms: list[int], given: list[int]) -> Information:
         """The last term's weight needs the same estimate that chose it, so they are kept."""
-        key = (target, *terms, None, *given)
-        if key not in self._estimates:
-            future = self.futures[target]
-            self._estimates[key] = estimate(future, self.terms[terms], self.terms[given], self.rows, *self._rules)
-        return self._estimates[key]
+        kept = self._estimates.get((target, *terms, None, *given))
+        return kept or self.estimate_each(target, [terms], given)[0]
+
+    def estimate_each(self, target: int, candidates: list[list[int]], given: list[int]) -> list[Information]:
+        """Quicker than one at a time. The candidates have equally many terms."""
+        values = estimate(self.futures[target], self._take(candidates), self._take(given), self.rows, *self._rules)
+        estimates = [Information(*row) for row in values.tolist()]
+        for terms, information in zip(candidates, estimates, strict=True):
+            self._estimates[target, *terms, None, *given] = information
+        return estimates
+
+    def _take(self, terms: list[int] | list[list[int]]) -> Integers:
+        return self.terms.take(np.array(terms, np.intp), axis=0)
 
 
 class _NeighborRules(NamedTuple):

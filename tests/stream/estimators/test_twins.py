@@ -1,5 +1,6 @@
 """Each compiled estimator against its plain twin."""
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from ictanet.stream import estimators as e
+from ictanet.stream.estimators.machinery import simd
 from ictanet.stream.estimators.machinery.counting import SourceSymbols, Target
 from ictanet.stream.estimators.machinery.lagged import NOISE_FLOOR, LaggedSums
 from ictanet.stream.estimators.methods.infodyn import CorrectedDynamics
@@ -66,6 +68,24 @@ def test_neighbour_kernels_match_their_twin_at_both_precisions(seed, samples, gi
         space.scan(space.futures[0], chosen, space.blocks)[:40], [twin([u])[0] for u in range(40)], atol=1e-10
     )
     assert_allclose(space.estimate(0, [9, 20], chosen), twin([9, 20]), atol=1e-10)
+    assert_allclose(space.estimate_each(0, [[7], [31]], chosen), [twin([7]), twin([31])], atol=1e-10)
+
+
+@pytest.mark.parametrize("neighbors", [1, 2, 3, 7, 8, 20])
+def test_vectors_that_enter_four_at_once_leave_the_smallest_in_order(neighbors):
+    @numba.njit
+    def smallest(values, ranks, kept):
+        nearest = simd.repeat(simd.spread(values, 32767), ranks)
+        for at in range(0, values.size, 128):
+            a, b = simd.load(values, at), simd.load(values, at + 32)
+            nearest = simd.keep_smallest(nearest, (a, b, simd.load(values, at + 64), simd.load(values, at + 96)))
+        for rank in range(len(ranks)):
+            simd.store(kept, 32 * rank, nearest[rank])
+
+    kept = np.empty((neighbors, 32), np.int16)
+    for values in np.random.default_rng(0).integers(0, 100, (20, 40, 32), np.int16):
+        smallest(values, (0,) * neighbors, kept)
+        assert (kept == np.sort(values, axis=0)[:neighbors]).all()
 
 
 @pytest.mark.parametrize(("horizon", "threshold"), [(1, 0.95), (2, 0.99)])
