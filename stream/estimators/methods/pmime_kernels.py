@@ -34,7 +34,7 @@ THIN_SHELLS = 96
 MAX_SHELLS = 128
 """Room for the thin shells, and for the few that then reach `far`."""
 AT_ONCE = 4
-"""Rows that are sorted among the nearest together. Eight are no quicker."""
+"""Rows that are sorted among the nearest together; eight are no quicker. Each `entering` spells out this many."""
 
 
 @kernel
@@ -118,7 +118,9 @@ def scan(
                     shell_end[shell + 1] = _list_rows(in_yw, shell_edge[shell], edge, rows, shell_end[shell])
                     shell_edge[shell + 1] = edge
                     shells += 1
-                for listed in range(shell_end[shell], shell_end[shell + 1] - AT_ONCE + 1, AT_ONCE):
+                end = shell_end[shell + 1]
+                in_groups = end - (end - shell_end[shell]) % AT_ONCE
+                for listed in range(shell_end[shell], in_groups, AT_ONCE):
                     entering = (
                         _to_listed(blocks, base, own, in_yw, rows, listed),
                         _to_listed(blocks, base, own, in_yw, rows, listed + 1),
@@ -126,8 +128,7 @@ def scan(
                         _to_listed(blocks, base, own, in_yw, rows, listed + 3),
                     )
                     nearest = keep_smallest(nearest, entering)
-                left_over = (shell_end[shell + 1] - shell_end[shell]) % AT_ONCE
-                for listed in range(shell_end[shell + 1] - left_over, shell_end[shell + 1]):
+                for listed in range(in_groups, end):
                     nearest = keep_smallest(nearest, (_to_listed(blocks, base, own, in_yw, rows, listed),))
                 shell += 1
                 reach = largest(nearest[-1])
